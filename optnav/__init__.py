@@ -1,0 +1,6 @@
+"""Optical navigation at asteroids: render, measure, and fly in closed loop."""
+
+from optnav.core.errors import InputError
+
+__version__ = "0.1.0"
+__all__ = ["InputError", "__version__"]

@@ -1,0 +1,25 @@
+"""The one error that bad input raises, and notes on what was assumed or mended."""
+
+import difflib
+import logging
+from collections.abc import Iterable
+
+log = logging.getLogger("optnav")
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place and the mend; the command line exits 2 on it."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known word, or lists them all when none is near."""
+    names = sorted(known)
+    near = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
+    return f"Did you mean '{near[0]}'?" if near else f"Known: {', '.join(names) or 'none'}."
+
+
+def missing_extra(purpose: str, extra: str) -> InputError:
+    """The error for a feature whose optional dependency is not installed."""
+    return InputError(
+        f"{purpose} needs the '{extra}' extra: run pip install '.[{extra}]' in optnav's checkout."
+    )

@@ -1,0 +1,65 @@
+"""TOML as people type it."""
+
+import re
+import tomllib
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from optnav.core.errors import InputError, log
+from optnav.core.textfile import read_text
+
+# Strings and comments come first, so that a number inside one is left alone.
+_TOKEN = re.compile(
+    r"""(?P<kept>"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*)"""
+    r"|(?<![\w.])(?P<whole>\d*)(?P<point>\.\d*)?(?:[dDeE](?P<power>[+-]?\d+))?(?![\w.])(?<=[\d.])"
+)
+
+
+def _standard_number(match: re.Match[str]) -> str:
+    """`1.5D+02`, `.5` and `3.` as TOML spells them."""
+    whole, point, power = match["whole"], match["point"], match["power"]
+    if match["kept"] or not (whole or (point or ".")[1:]) or not (point or power):
+        return match[0]
+    return f"{whole or 0}.{(point or '.')[1:] or 0}" + (f"e{power}" if power else "")
+
+
+def _without_titles(text: str, path: Path, keys: Collection[str]) -> str:
+    """Blank the prose above the first key or table. A line that starts with a known key is no prose."""
+    lines = text.split("\n")
+    for number, line in enumerate(lines):
+        words = re.findall(r"\w+", line)
+        if not words or line.lstrip().startswith("#"):
+            continue
+        if "=" in line or line.lstrip().startswith("[") or words[0] in keys:
+            break
+        log.warning("%s, line %d: taken as a title and skipped.", path, number + 1)
+        lines[number] = ""
+    return "\n".join(lines)
+
+
+def read_toml(path: Path, keys: Collection[str] = ()) -> dict[str, Any]:
+    """The tables of a file. Title lines and Fortran numbers are allowed; `keys` are the top-level names."""
+    text = read_text(path)
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            text = _without_titles(text.replace("\xa0", " "), path, keys)
+            tables = tomllib.loads(_TOKEN.sub(_standard_number, text))
+    except (ValueError, RecursionError) as error:
+        hint = "Write key = value, with text in straight quotes and Windows paths in 'single quotes'."
+        raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
+    if not tables:
+        raise InputError(f"{path}: holds no key = value line; it is not a TOML file.")
+    return tables
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML where it parses as that, else plain text."""
+    for spelling in (text, _TOKEN.sub(_standard_number, text)):
+        try:
+            return tomllib.loads(f"value = {spelling}")["value"]
+        except (ValueError, RecursionError):
+            continue
+    return text

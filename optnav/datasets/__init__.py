@@ -1,0 +1,1 @@
+"""Recipes, sampling, writing, reading and exports."""

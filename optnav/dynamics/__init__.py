@@ -1,0 +1,1 @@
+"""Gravity, forces and propagation."""

@@ -1,0 +1,1 @@
+"""Measurements scored against truth."""

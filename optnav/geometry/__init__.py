@@ -1,0 +1,6 @@
+"""Rotations, spin state and the camera model."""
+
+from optnav.geometry.camera import Camera, Window
+from optnav.geometry.spin import Spin
+
+__all__ = ["Camera", "Spin", "Window"]

@@ -1,0 +1,1 @@
+"""Flight software: filters, measurement models, observability, observation planning."""

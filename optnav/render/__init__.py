@@ -1,0 +1,1 @@
+"""Physically true camera images of shape models."""

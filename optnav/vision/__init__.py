@@ -1,0 +1,1 @@
+"""Flight software: pixels in, measurements with covariance out."""

@@ -1,0 +1,39 @@
+import json
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public shapes, images and gravity fields."""
+    folder = os.environ.get("OPTNAV_TEST_DATA")
+    if not folder:
+        pytest.skip("OPTNAV_TEST_DATA is not set, so the public test data cannot be found")
+    return Path(folder).resolve()
+
+
+class Result(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def records(self):
+        return [json.loads(line) for line in self.out.splitlines()]
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs `optnav` in this process, and returns its exit code, stdout and stderr."""
+    from optnav.cli.main import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Result(stop.value.code or 0, *capsys.readouterr())
+
+    return run
