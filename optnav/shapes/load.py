@@ -1,28 +1,99 @@
 """From a `[body]` table to a body."""
 
+import math
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
 import numpy as np
 
+from optnav.core.bundled import find
+from optnav.core.config import load_config, merged, validate
+from optnav.core.constants import G_M3_KG_S2
+from optnav.core.errors import InputError
+from optnav.geometry.spin import Spin
 from optnav.shapes.body import Body
-from optnav.shapes.config import BodyConfig
+from optnav.shapes.config import BodyConfig, SpinConfig
+from optnav.shapes.description import Description
 from optnav.shapes.mesh import Mesh
+
+DENSITY_KG_M3 = 2000.0
+
+
+def _stamp(path: str | Path) -> tuple[int, int]:
+    """What changes when a file does."""
+    status = Path(path).stat()
+    return status.st_mtime_ns, status.st_size
+
+
+@lru_cache(maxsize=64)
+def _description(config: BodyConfig, path: Path, stamp: object) -> Description:
+    """The table laid over the description that it names, if it names one."""
+    own = config.model_dump(mode="json", exclude_none=True)
+    if path.suffix.lower() != ".toml":
+        return validate(Description, own | {"shape": str(path)}, path)
+    base = load_config(Description, "shape", path).table()
+    del own["shape"]
+    own["recenter"] |= base["recenter"]
+    if own.keys() & {"mass_kg", "density_kg_m3"}:
+        base = {key: value for key, value in base.items() if key not in ("mass_kg", "density_kg_m3")}
+    return validate(Description, merged(base, own), path)
+
+
+@lru_cache(maxsize=4)
+def _geometry(description: Description, stamp: object) -> Body:
+    if description.shape:
+        import trimesh
+
+        read = trimesh.load_mesh(description.shape)
+        scale = 1 if description.units == "m" else 1000
+        mesh = Mesh(np.array(read.vertices) * scale, np.array(read.faces, np.int32))
+    else:
+        from optnav.shapes.procedural.forms import make_form
+
+        mesh = make_form(description.form, description.facets or 20480, description.seed or 0)
+    scale = (description.mean_diameter_m or mesh.mean_diameter_m) / mesh.mean_diameter_m
+    origin = mesh.center_of_volume_m if description.recenter else 0
+    return Body(Mesh((mesh.vertices_m - origin) * scale, mesh.facets), smooth=not description.shape)
+
+
+def _spin(config: SpinConfig, mesh: Mesh) -> Spin:
+    rate = math.tau / (3600 * config.period_h) if config.period_h else 0.0
+    spin = Spin(
+        pole_ra=math.radians(-90 if config.pole_ra_deg is None else config.pole_ra_deg),
+        pole_dec=math.radians(90 if config.pole_dec_deg is None else config.pole_dec_deg),
+        rate=rate,
+        prime_meridian=math.radians(config.prime_meridian_deg or 0),
+    )
+    if not config.tumble_deg:
+        return spin
+    if not (rate and mesh.closed):
+        raise InputError("body.spin.tumble_deg: tumbling needs a closed shape and body.spin.period_h.")
+    lean = rate * math.tan(math.radians(config.tumble_deg))
+    toward = math.radians(config.tumble_longitude_deg or 0)
+    inertia = mesh.inertia_m2 / np.trace(mesh.inertia_m2)
+    return replace(
+        spin,
+        wobble=(lean * math.cos(toward), lean * math.sin(toward)),
+        inertia=tuple(map(tuple, inertia.tolist())),
+    )
 
 
 def load_body(config: BodyConfig) -> Body:
-    """Read a mesh file through trimesh, and size it."""
-    import trimesh
+    """Read or generate the body of a `[body]` table.
 
-    read = trimesh.load_mesh(config.shape)
-    mesh = Mesh(
-        np.array(read.vertices) * (1 if config.units == "m" else 1000), np.array(read.faces, np.int32)
-    )
-    scale = (config.mean_diameter_m or mesh.mean_diameter_m) / mesh.mean_diameter_m
-    return Body(
-        Mesh(
-            (
-                mesh.vertices_m
-                - (read.center_mass * (1 if config.units == "m" else 1000) if config.recenter else 0)
-            )
-            * scale,
-            mesh.facets,
-        )
+    The last few are kept: tables that differ only in spin or mass share one `Mesh` object, until a file
+    changes. Bad input raises `InputError`.
+    """
+    own = BodyConfig.model_construct(**{key: getattr(config, key) for key in BodyConfig.model_fields})
+    path = find("shape", config.shape).absolute()
+    description = _description(own, path, _stamp(path))
+    bare = description.model_copy(update={"spin": SpinConfig(), "mass_kg": None, "density_kg_m3": None})
+    body = _geometry(bare, description.shape and _stamp(find("shape", description.shape)))
+    mass = description.mass_kg
+    if mass is None:
+        density = DENSITY_KG_M3 if description.density_kg_m3 is None else description.density_kg_m3
+        mass = density * body.mesh.volume_m3 if body.mesh.closed else 0.0
+    return replace(
+        body, spin=_spin(description.spin, body.mesh), gm_m3_s2=G_M3_KG_S2 * mass, albedo=description.albedo
     )

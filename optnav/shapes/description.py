@@ -1,0 +1,32 @@
+"""A body's description: the small TOML file from which it is made."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from optnav.core.config import Config
+from optnav.shapes.config import BodyConfig
+
+Length = Annotated[float, Field(ge=1e-6, le=1e10)]
+
+
+class FormConfig(Config):
+    """The overall form of a procedural body."""
+
+    kind: Literal["ellipsoid"] = "ellipsoid"
+    """The family of the form."""
+    extent_m: tuple[Length, Length, Length] = (1000.0, 1000.0, 1000.0)
+    """The full lengths of the axes along x, y and z."""
+    lumps: float = Field(0.0, ge=0, le=0.3)
+    """RMS of the seeded, large-scale irregularity, as a fraction of the radius."""
+
+
+class Description(BodyConfig):
+    """A `[body]` table in a file of its own, whose shape is either a shape file or a `[form]`."""
+
+    shape: str = ""
+    """A shape file, instead of a form."""
+    albedo: float = Field(0.25, gt=0, le=1)
+    """The albedo of a surface that names none."""
+    form: FormConfig = FormConfig()
+    """The overall form."""
