@@ -1,6 +1,6 @@
 """A body: its mesh, with what else is known of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class Features:
     def __len__(self) -> int:
         return len(self.diameter_m)
 
+    def take(self, rows: Array) -> "Features":
+        """Some of the features, by index or by mask."""
+        return Features(self.center_m[rows], self.normal[rows], self.diameter_m[rows], self.age[rows])
+
 
 @dataclass(frozen=True, eq=False)
 class Body:
@@ -40,3 +44,23 @@ class Body:
     """Whether a surface that names no normals gets smooth ones. True for procedural bodies."""
     notes: tuple[str, ...] = ()
     """What was assumed or mended on loading."""
+    site_m: Array | None = None
+    """The point of the ground at `[body.site]`."""
+
+
+def resized(body: Body, scale: float, origin_m: Array | float = 0.0) -> Body:
+    """The body with its origin moved to `origin_m`, and then scaled."""
+    if scale == 1 and not np.any(origin_m):
+        return body
+
+    def moved(features: Features) -> Features:
+        centers = (features.center_m - origin_m) * scale
+        return replace(features, center_m=centers, diameter_m=features.diameter_m * scale)
+
+    return replace(
+        body,
+        mesh=replace(body.mesh, vertices_m=(body.mesh.vertices_m - origin_m) * scale),
+        craters=moved(body.craters),
+        boulders=moved(body.boulders),
+        site_m=None if body.site_m is None else (body.site_m - origin_m) * scale,
+    )

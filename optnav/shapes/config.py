@@ -28,6 +28,53 @@ class SpinConfig(Config):
     """The body longitude toward which the angular velocity leans at time zero. Default 0."""
 
 
+class DetailConfig(Config):
+    """Seeded relief, craters, boulders and albedo. A key that is not given comes from the description.
+
+    Sizes are ratios to the body's mean diameter, or to a patch's width. An octave is a factor of two in size.
+    """
+
+    relief: float | None = Field(None, ge=0, le=0.2)
+    """RMS slope that each octave of fractal relief adds. Default 0.04."""
+    grooves: float | None = Field(None, ge=0, le=0.2)
+    """The same for fields of parallel grooves. Default 0."""
+    crater_cover: float | None = Field(None, ge=0, le=0.5)
+    """The fraction of the ground under one octave of craters, at a size ratio of 0.01. Default 0.12."""
+    crater_slope: float | None = Field(None, ge=1, le=4)
+    """The number of craters above a diameter falls as this power of it. Default 2."""
+    crater_max_ratio: float | None = Field(None, ge=1e-6, le=0.5)
+    """The largest crater's size. Default 0.3; on a shape file, at most six of its facets across."""
+    crater_depth_ratio: float | None = Field(None, ge=0.02, le=0.3)
+    """A fresh crater's depth over its diameter. Default 0.2; the oldest have a quarter of it."""
+    crater_age: float | None = Field(None, ge=0, lt=1)
+    """The craters' mean age, from 0, all fresh, to 1, all but erased. Default 0.6."""
+    boulder_cover: float | None = Field(None, ge=0, le=0.1)
+    """The fraction of the ground under one octave of boulders, at a size ratio of 0.01. Default 0.002."""
+    boulder_slope: float | None = Field(None, ge=1, le=4)
+    """The number of boulders above a diameter falls as this power of it. Default 2.5."""
+    boulder_max_ratio: float | None = Field(None, ge=1e-6, le=0.3)
+    """The largest boulder's size. Default 0.03."""
+    albedo_variation: float | None = Field(None, ge=0, le=0.5)
+    """About the RMS of the relative albedo: mottling, fresh ejecta, and boulders. Default 0.06."""
+
+
+class SiteConfig(Config):
+    """A landing site. The mesh grows finer toward it, and gains detail at every scale that it resolves."""
+
+    longitude_deg: float = 0.0
+    """East longitude of the site. On a terrain patch the site is the origin."""
+    latitude_deg: float = Field(0.0, ge=-90, le=90)
+    """Latitude of the site, as seen from the origin."""
+    resolution_m: float = Field(0.05, gt=0)
+    """The length of a facet's edge at the site."""
+    grading: float = Field(0.02, ge=0.002, le=0.2)
+    """Farther out, the length of an edge over its distance from the site."""
+    clear_radius_m: float = Field(0.0, ge=0)
+    """No boulder reaches within this distance of the site."""
+    patch_radius_m: float | None = Field(None, gt=0)
+    """Keep only the ground within this distance, as an open patch. Default: the whole, closed body."""
+
+
 class BodyConfig(Config):
     """Which body, how large, and how it turns."""
 
@@ -43,12 +90,18 @@ class BodyConfig(Config):
     """Replaces the seed of a procedural body, or of added detail."""
     facets: int | None = Field(None, ge=20, le=MAX_FACETS)
     """About how many facets a procedural body gets, or a shape file with added detail."""
+    albedo_file: str | None = None
+    """Relative albedo for each vertex of the shape file, in its order: one number a line, or NPY."""
     mass_kg: float | None = Field(None, ge=0)
     """The mass. Default: from the density and the volume."""
     density_kg_m3: float | None = Field(None, ge=0)
     """The bulk density. Default: the description's, else 2,000."""
     spin: SpinConfig = SpinConfig()
     """The spin state."""
+    detail: DetailConfig | None = None
+    """Detail to add to a shape file, or changes to a procedural body's own."""
+    site: SiteConfig | None = None
+    """A landing site. It implies `detail`."""
 
     @model_validator(mode="after")
     def _one_mass(self) -> Self:

@@ -13,12 +13,16 @@ Length = Annotated[float, Field(ge=1e-6, le=1e10)]
 class FormConfig(Config):
     """The overall form of a procedural body."""
 
-    kind: Literal["ellipsoid"] = "ellipsoid"
-    """The family of the form."""
+    kind: Literal["ellipsoid", "top", "elongated", "contact-binary", "patch"] = "ellipsoid"
+    """A top has a ridge on its equator. Elongated and binary forms lie along x. A patch is open, with z up."""
     extent_m: tuple[Length, Length, Length] = (1000.0, 1000.0, 1000.0)
-    """The full lengths of the axes along x, y and z."""
+    """The full lengths along x, y and z, before lumps and bend. A patch ignores the last."""
     lumps: float = Field(0.0, ge=0, le=0.3)
     """RMS of the seeded, large-scale irregularity, as a fraction of the radius."""
+    bend_deg: float = Field(0.0, ge=-90, le=90)
+    """The angle through which the x axis curves toward y from end to end, as on Eros."""
+    lobe_ratio: float = Field(0.7, ge=0.3, le=1)
+    """The size of a contact binary's smaller lobe over that of its larger."""
 
 
 class Description(BodyConfig):

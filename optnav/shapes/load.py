@@ -7,15 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
+from optnav.core.arrays import Array
 from optnav.core.bundled import find
 from optnav.core.config import load_config, merged, validate
 from optnav.core.constants import G_M3_KG_S2
 from optnav.core.errors import InputError
 from optnav.geometry.spin import Spin
-from optnav.shapes.body import Body
+from optnav.shapes.body import Body, resized
 from optnav.shapes.config import BodyConfig, SpinConfig
 from optnav.shapes.description import Description
 from optnav.shapes.mesh import Mesh
+from optnav.shapes.procedural.generate import generate
 
 DENSITY_KG_M3 = 2000.0
 
@@ -40,21 +42,40 @@ def _description(config: BodyConfig, path: Path, stamp: object) -> Description:
     return validate(Description, merged(base, own), path)
 
 
+def _patch(body: Body, radius_m: float) -> Body:
+    """The part of a body near its site."""
+
+    def near(points: Array) -> Array:
+        return np.asarray(np.linalg.norm(points - body.site_m, axis=1) <= radius_m)
+
+    inside = near(body.mesh.vertices_m)[body.mesh.facets].all(1)
+    if not inside.any():
+        raise InputError("body.site.patch_radius_m: not one facet is that near. Raise it above resolution_m.")
+    craters, boulders = (features.take(near(features.center_m)) for features in (body.craters, body.boulders))
+    return replace(body, mesh=body.mesh.part(inside), craters=craters, boulders=boulders)
+
+
 @lru_cache(maxsize=4)
-def _geometry(description: Description, stamp: object) -> Body:
+def _geometry(description: Description, stamps: object) -> tuple[Body, float]:
+    """The body without spin or mass, and the volume that its mass fills."""
     if description.shape:
         import trimesh
 
         read = trimesh.load_mesh(description.shape)
         scale = 1 if description.units == "m" else 1000
-        mesh = Mesh(np.array(read.vertices) * scale, np.array(read.faces, np.int32))
+        body = Body(Mesh(np.array(read.vertices) * scale, np.array(read.faces, np.int32)))
+        if description.recenter:
+            body = resized(body, 1, body.mesh.center_of_volume_m)
+        if description.detail or description.site:
+            body = replace(generate(description, body.mesh), notes=body.notes)
     else:
-        from optnav.shapes.procedural.forms import make_form
-
-        mesh = make_form(description.form, description.facets or 20480, description.seed or 0)
-    scale = (description.mean_diameter_m or mesh.mean_diameter_m) / mesh.mean_diameter_m
-    origin = mesh.center_of_volume_m if description.recenter else 0
-    return Body(Mesh((mesh.vertices_m - origin) * scale, mesh.facets), smooth=not description.shape)
+        body = generate(description, None)
+    if description.mean_diameter_m:
+        body = resized(body, description.mean_diameter_m / body.mesh.mean_diameter_m)
+    volume = body.mesh.volume_m3 if body.mesh.closed else 0.0
+    if description.site and description.site.patch_radius_m:
+        body = _patch(body, description.site.patch_radius_m)
+    return body, volume
 
 
 def _spin(config: SpinConfig, mesh: Mesh) -> Spin:
@@ -89,11 +110,11 @@ def load_body(config: BodyConfig) -> Body:
     path = find("shape", config.shape).absolute()
     description = _description(own, path, _stamp(path))
     bare = description.model_copy(update={"spin": SpinConfig(), "mass_kg": None, "density_kg_m3": None})
-    body = _geometry(bare, description.shape and _stamp(find("shape", description.shape)))
+    body, volume = _geometry(bare, description.shape and _stamp(find("shape", description.shape)))
     mass = description.mass_kg
     if mass is None:
         density = DENSITY_KG_M3 if description.density_kg_m3 is None else description.density_kg_m3
-        mass = density * body.mesh.volume_m3 if body.mesh.closed else 0.0
+        mass = density * volume
     return replace(
         body, spin=_spin(description.spin, body.mesh), gm_m3_s2=G_M3_KG_S2 * mass, albedo=description.albedo
     )

@@ -1,7 +1,7 @@
 """A triangle mesh and its measures."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -124,3 +124,22 @@ class Mesh:
                 sums[:, axis] += np.bincount(index, areas[:, axis], len(sums))
         sums /= np.maximum(np.sqrt(np.einsum("ij,ij->i", sums, sums)), 1e-300)[:, None]
         return sums
+
+    def part(self, rows: Array | slice) -> "Mesh":
+        """The mesh of some facets, by index or by mask, without the vertices that they leave unused."""
+        facets = self.facets[rows]
+        used = np.zeros(len(self.vertices_m), bool)
+        used[facets] = True
+        renumbered = (np.cumsum(used, dtype=np.int32) - 1)[facets]
+        return Mesh(self.vertices_m[used], renumbered, None if self.albedo is None else self.albedo[used])
+
+
+def joined(meshes: Sequence[Mesh]) -> Mesh:
+    """Several meshes as one, with nothing welded. It has an albedo if they all have."""
+    firsts = np.cumsum([0, *(len(mesh.vertices_m) for mesh in meshes)]).tolist()
+    albedos = [mesh.albedo for mesh in meshes if mesh.albedo is not None]
+    return Mesh(
+        np.concatenate([mesh.vertices_m for mesh in meshes]),
+        np.concatenate([mesh.facets + first for mesh, first in zip(meshes, firsts, strict=False)]),
+        np.concatenate(albedos) if len(albedos) == len(meshes) else None,
+    )

@@ -1,0 +1,75 @@
+"""Generated bodies, kept on disk. The cache is only ever a shortcut: any fault in it means generating anew."""
+
+import contextlib
+import hashlib
+import io
+import os
+import zipfile
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from optnav.core.errors import InputError
+from optnav.core.output import write_files
+from optnav.shapes.body import Body, Features
+from optnav.shapes.mesh import Mesh
+
+MAX_BYTES = 1 << 30
+
+
+def _folder() -> Path:
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("OPTNAV_CACHE") or user_cache_path("optnav")).expanduser() / "bodies"
+
+
+@cache
+def _generator() -> bytes:
+    """A digest of the code that makes bodies, and of the NumPy whose random streams it draws."""
+    here = Path(__file__).parent
+    sources = [*sorted(here.glob("*.py")), here.parent / "mesh.py", here.parent / "body.py"]
+    return hashlib.sha256(b"".join([np.__version__.encode(), *map(Path.read_bytes, sources)])).digest()
+
+
+def _read(path: Path) -> Body:
+    with path.open("rb") as file, np.load(file) as stored:
+        craters, boulders = (
+            Features(*(stored[f"{kind}_{field.name}"] for field in fields(Features)))
+            for kind in ("craters", "boulders")
+        )
+        mesh = Mesh(stored["vertices_m"], stored["facets"], stored["albedo"])
+        return Body(mesh, craters=craters, boulders=boulders, smooth=True, site_m=stored.get("site_m"))
+
+
+def _write(path: Path, body: Body) -> None:
+    arrays = {field.name: getattr(body.mesh, field.name) for field in fields(Mesh)}
+    for kind, features in (("craters", body.craters), ("boulders", body.boulders)):
+        arrays |= {f"{kind}_{field.name}": getattr(features, field.name) for field in fields(Features)}
+    if body.site_m is not None:
+        arrays["site_m"] = body.site_m
+    np.savez(content := io.BytesIO(), **arrays)
+    write_files({path: content.getvalue()})
+    # Drafts that a killed process left behind age out with the rest.
+    held = [(file.stat(), file) for file in path.parent.glob("*body-*.npz*")]
+    total = 0
+    for status, file in sorted(held, key=lambda entry: -entry[0].st_mtime):
+        total += status.st_size
+        if total > MAX_BYTES:
+            file.unlink(missing_ok=True)
+
+
+def cached(key: bytes, generate: Callable[[], Body]) -> Body:
+    """The body that was stored under `key`, or else a new one. The least recently used make room."""
+    path = _folder() / f"body-{hashlib.sha256(_generator() + key).hexdigest()[:32]}.npz"
+    with contextlib.suppress(OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+        body = _read(path)
+        with contextlib.suppress(OSError):
+            os.utime(path)
+        return body
+    body = generate()
+    with contextlib.suppress(OSError, InputError):
+        _write(path, body)
+    return body

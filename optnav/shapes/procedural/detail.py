@@ -1,0 +1,167 @@
+"""Working relief, craters, boulders and albedo into a surface, from the largest scale to the smallest.
+
+Each octave has its own random streams, so a finer mesh shows the same body with further octaves.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.errors import InputError
+from optnav.core.seeds import stream
+from optnav.geometry.rotations import direction, look_along, random_rotation
+from optnav.shapes.body import Body, Features
+from optnav.shapes.config import MAX_FACETS, SiteConfig
+from optnav.shapes.mesh import Mesh, joined
+from optnav.shapes.procedural import boulders, craters
+from optnav.shapes.procedural.grids import edge_length
+from optnav.shapes.procedural.ground import Ground, SizeLaw, Spacing, Spots
+from optnav.shapes.procedural.noise import RMS_SLOPE, noise
+from optnav.shapes.procedural.refine import refine
+
+_RELIEF, _CRATERS, _BOULDERS, _REGIONS = 1, 2, 3, 4  # keys of the random streams; 0 is the form's
+
+
+@dataclass(frozen=True)
+class Detail:
+    """`DetailConfig` with its defaults filled in."""
+
+    relief: float = 0.04
+    grooves: float = 0.0
+    crater_cover: float = 0.12
+    crater_slope: float = 2.0
+    crater_max_ratio: float = 0.3
+    crater_depth_ratio: float = 0.2
+    crater_age: float = 0.6
+    boulder_cover: float = 0.002
+    boulder_slope: float = 2.5
+    boulder_max_ratio: float = 0.03
+    albedo_variation: float = 0.06
+    relief_max_ratio: float = 0.25
+    """The broadest relief to add. A shape file brings its own, down to the size of its facets."""
+
+
+def _octaves(size: float, smallest: float) -> Iterator[tuple[int, float]]:
+    """The number and the lower end of each octave that reaches above `smallest`."""
+    return ((number, size / 2**number) for number in range(2, math.ceil(math.log2(2 * size / smallest))))
+
+
+def _ground_facets(facets: int, area: float, size: float, law: SizeLaw) -> int:
+    """What is left of `facets` for the ground, once the boulders that it resolves have theirs."""
+
+    def total(ground: float) -> float:
+        edge = edge_length(area, ground)
+        for _, low in _octaves(size, boulders.SMALLEST_EDGES * edge):
+            sizes = law.sizes(low, np.linspace(0, 1, 200))
+            present = (sizes >= boulders.SMALLEST_EDGES * edge) & (sizes <= law.largest)
+            ground += area * law.density(low) * np.mean(present * boulders.facets_of(sizes / edge))
+        return ground
+
+    choices = np.geomspace(facets / 10, facets, 40)
+    return max(20, round(np.interp(facets, np.maximum.accumulate([total(n) for n in choices]), choices)))
+
+
+def _find_site(outline: Mesh, site: SiteConfig) -> Array:
+    """The outermost point of a closed surface toward the site, or the middle of a patch."""
+    if not outline.closed:
+        middle = outline.center_of_volume_m
+        return np.asarray(outline.vertices_m[np.argmin(np.linalg.norm(outline.vertices_m - middle, axis=1))])
+    frame = look_along(direction(math.radians(site.longitude_deg), math.radians(site.latitude_deg)))
+    x, y, z = (outline.vertices_m @ frame.T)[outline.facets].transpose(2, 0, 1)
+    weights = np.cross(x, y)
+    over = (weights >= -1e-9 * np.abs(weights).sum(1, keepdims=True)).all(1) & (weights.sum(1) > 0)
+    heights = (weights[over] * z[over]).sum(1) / weights[over].sum(1)
+    if not (heights > 0).any():
+        raise InputError("body.site: no ground lies that way from the origin. Set body.recenter = true.")
+    return np.asarray(frame[2] * heights.max())
+
+
+def _roughen(ground: Ground, detail: Detail, size: float, cell: float, regions: Array, seed: int) -> None:
+    """Add one octave of relief, grooves and mottling, wherever the mesh resolves it."""
+    rng = stream(seed, _RELIEF, round(math.log2(size / cell)))
+    rows = np.flatnonzero(ground.spacing < cell)
+    where = ground.base.vertices_m[rows]
+    resolved = np.minimum(1, cell / ground.spacing[rows] - 1)
+    ground.shade[rows] += 0.35 * resolved * noise(where, cell, rng)
+    if cell > detail.relief_max_ratio * size:
+        return
+    # Rough and smooth ground alternate at every scale, and a young crater is smoother than its surroundings.
+    patchy = np.exp(0.35 * noise(where, 5 * cell, rng) + 0.2 * regions[rows] - 0.16)
+    slope = detail.relief * patchy * noise(where, cell, rng)
+    if detail.grooves and size / 200 < cell < size / 25:
+        squeezed = where @ random_rotation(stream(seed, _REGIONS, 1)) * [1, 0.07, 0.07]
+        slope += detail.grooves * np.clip(0.5 - regions[rows], 0, 1.5) * noise(squeezed, cell, rng)
+    height = slope * cell / RMS_SLOPE * resolved * (0.3 + 0.7 * ground.exposure[rows])
+    ground.points[rows] += height[:, None] * ground.normals[rows]
+
+
+def _strew(
+    ground: Ground, law: SizeLaw, size: float, finest: float, regions: Array, seed: int
+) -> Spots | None:
+    """Where the boulders lie: drawn at twice their density, and thinned to fields and bare stretches."""
+    twice = SizeLaw(2 * law.cover, law.anchor, law.slope, law.largest, 2 * law.most)
+    octaves = []
+    for number, low in _octaves(size, boulders.SMALLEST_EDGES * finest):
+        rng = stream(seed, _BOULDERS, number)
+        spots = ground.scatter(twice, low, boulders.SMALLEST_EDGES, boulders.DRAW_COUNT, rng)
+        field = regions[spots.vertex] + noise(ground.base.vertices_m[spots.vertex], 12 * low, rng)
+        octaves.append(spots.take(spots.draws[:, 0] < 0.5 + 0.45 * np.tanh(0.7 * field)))
+    columns = zip(*((s.vertex, s.offset, s.diameter, s.draws) for s in octaves), strict=True)
+    return Spots(*map(np.concatenate, columns)) if octaves else None
+
+
+def add_detail(
+    outline: Mesh,
+    surface: Callable[[int], Mesh],
+    detail: Detail,
+    site: SiteConfig | None,
+    facets: int,
+    seed: int,
+) -> Body:
+    """A body of about so many `facets`, besides those of its site.
+
+    `outline` is its smooth surface at a fixed resolution, and `surface(n)` the same with up to `n` facets.
+    """
+    size = outline.mean_diameter_m
+    pits = SizeLaw(detail.crater_cover, size / 100, detail.crater_slope, detail.crater_max_ratio * size, 0.3)
+    rocks = SizeLaw(
+        detail.boulder_cover, size / 100, detail.boulder_slope, detail.boulder_max_ratio * size, 0.06
+    )
+    count = _ground_facets(facets, outline.area_m2, size, rocks)
+    base = surface(count)
+    widest = finest = edge_length(outline.area_m2, max(count, len(base.facets)))
+    spacing = Spacing(widest)
+    if site:
+        finest = min(widest, site.resolution_m)
+        if 20 / site.grading**2 * math.log(widest / finest) > MAX_FACETS or finest < 1e-8 * size:
+            raise InputError("body.site: the mesh would be too fine. Raise resolution_m or grading.")
+        spacing = Spacing(widest, _find_site(base, site), finest, site.grading)
+    ground = Ground(*refine(base, spacing.at), outline, spacing)
+
+    regions = noise(ground.base.vertices_m, size / 3, stream(seed, _REGIONS))
+    dug = []
+    for number, low in _octaves(size, finest):
+        _roughen(ground, detail, size, low, regions, seed)
+        if pits.cover and 2 * low > craters.DUG_EDGES * finest:
+            rng = stream(seed, _CRATERS, number)
+            dug.append(
+                craters.dig_octave(ground, pits, low, detail.crater_depth_ratio, detail.crater_age, rng)
+            )
+        # Small craters come and go faster than large ones, so to them the ground looks older.
+        ground.exposure = np.minimum(1, 1.3 * ground.exposure + 0.05)
+    ground.shade -= np.average(ground.shade, weights=ground.spacing**2)
+
+    site_m = None if spacing.site is None else ground.points[ground.tree.query(spacing.site)[1]].copy()
+    blocks: list[Mesh] = []
+    listed = Features()
+    if rocks.cover and (spots := _strew(ground, rocks, size, finest, regions, seed)):
+        if site and site.clear_radius_m:
+            distance = np.linalg.norm(ground.points[spots.vertex] + spots.offset - site_m, axis=1)
+            spots = spots.take(distance > site.clear_radius_m + 0.6 * spots.diameter)
+        blocks, listed = boulders.make_boulders(ground, spots, detail.albedo_variation)
+    albedo = np.exp(detail.albedo_variation * ground.shade) * ground.base.albedo
+    mesh = joined([Mesh(ground.points, ground.base.facets, albedo), *blocks])
+    return Body(mesh, craters=craters.catalog(ground, dug), boulders=listed, smooth=True, site_m=site_m)
