@@ -19,6 +19,13 @@ Scheduler = Annotated[
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object per line.")]
 
+Backend = Annotated[
+    str, typer.Option("--backend", help="Visibility pass: numba, or pyrender (the gl extra).")
+]
+LawPlugin = Annotated[
+    str | None, typer.Option("--law", metavar="MODULE:NAME", help="Your own reflectance law.")
+]
+
 _GROUPS = {"evaluate": "Score measurements against truth."}
 
 

@@ -19,3 +19,11 @@ def kernel(function: F) -> F:
 def fast_kernel(function: F) -> F:
     """Compile with sums reordered and multiply-adds fused, so that reductions vectorize."""
     return cast(F, numba.njit(fastmath={"contract", "reassoc", "nsz", "arcp"}, **_OPTIONS)(function))
+
+
+def inline_kernel(function: F) -> F:
+    """A piece of a kernel, always compiled into its caller. Keep it in the caller's file.
+
+    Numba's cache notices an edit only to the file of the kernel that was called.
+    """
+    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -68,7 +68,7 @@ def random_rotation(rng: np.random.Generator) -> Array:
 
 
 def from_quaternion(quaternion_xyzw: ArrayLike) -> Array:
-    """The matrix of a Hamilton quaternion, as SciPy reads it. Written out to keep SciPy off the start-up path."""
+    """The matrix of a Hamilton quaternion, as SciPy reads it, without SciPy's import time."""
     quaternion = unit(quaternion_xyzw)
     k = skew(quaternion[:3])
     matrix: Array = np.eye(3) + 2 * quaternion[3] * k + 2 * k @ k

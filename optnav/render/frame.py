@@ -1,0 +1,167 @@
+"""A rendered frame, with its truth and labels."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.output import plain
+from optnav.geometry.camera import Window
+from optnav.geometry.rotations import to_quaternion
+from optnav.geometry.spin import Spin
+from optnav.render import radiometry
+from optnav.render.camera_config import CameraConfig
+from optnav.render.clusters import clusters_of
+from optnav.render.stage import Placed
+from optnav.render.tiles import Truth
+from optnav.render.view import View
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frame:
+    """Arrays are `[y, x]` over `window`; labels are in full-frame pixels. All but `image` is truth."""
+
+    i_over_f: Array
+    """After the optics and before noise, as float32."""
+    view: View
+    window: Window
+    exposure_s: float
+    config: CameraConfig
+    _spin: Spin
+    _stage: Sequence[Placed]
+    _body_i_over_f: Array
+    _noisy: Array | None
+    _find_truth: Callable[[bool], Truth] = field(repr=False)
+
+    @cached_property
+    def image(self) -> Array:
+        """DN as uint16; or, rendered without the sensor, the float32 DN that a noiseless one would give."""
+        if self._noisy is not None:
+            return self._noisy
+        sensor = self.config.sensor
+        electrons = self.i_over_f * self._response() + sensor.dark_current_e_per_s * self.exposure_s
+        return np.asarray(np.minimum(electrons / sensor.gain_e_per_dn + sensor.bias_dn, sensor.saturation_dn))
+
+    @property
+    def camera_from_inertial(self) -> Array:
+        """The camera's attitude among the stars."""
+        return np.asarray(self.view.camera_from_body @ self._spin.body_from_inertial(self.view.time_s))
+
+    @cached_property
+    def _truth(self) -> Truth:
+        return self._find_truth(False)
+
+    @cached_property
+    def mask(self) -> Array:
+        """Whether a body is at each pixel's center."""
+        return np.asarray(self._truth.facet > 0)
+
+    @property
+    def lit(self) -> Array:
+        """Whether sunlit ground is at each pixel's center."""
+        return self._truth.lit
+
+    @cached_property
+    def depth_m(self) -> Array:
+        """Camera z at each pixel's center; NaN on the sky."""
+        return np.asarray(
+            np.divide(1, self._truth.nearness, out=np.full(self.mask.shape, np.nan), where=self.mask)
+        )
+
+    @cached_property
+    def facet(self) -> Array:
+        """The mesh facet at each pixel's center, -1 on the sky. A companion's are numbered after the body's."""
+        names = [clusters_of(body.mesh).mesh_facet + body.first_name for body in self._stage]
+        return np.asarray(np.concatenate([[-1], *names], dtype=np.int32)[self._truth.facet])
+
+    @cached_property
+    def normal_camera(self) -> Array:
+        """`[y, x, 3]`: the shading normal at each pixel's center, in the camera frame; NaN on the sky."""
+        return np.asarray(self._find_truth(True).normal)
+
+    def _response(self, part: Window | None = None) -> Array:
+        """Electrons per unit of I/F."""
+        scale = self.config.electron_rate(self.view.sun_distance_au) * self.exposure_s
+        return np.asarray(
+            radiometry.solid_angles(self.config.geometry)[(part or self.window).slices] * np.float32(scale)
+        )
+
+    def _bounds(self, rows: Array, columns: Array) -> Window | None:
+        ys, xs = np.flatnonzero(rows).tolist(), np.flatnonzero(columns).tolist()
+        return (
+            Window(self.window.x + xs[0], self.window.y + ys[0], xs[-1] - xs[0] + 1, ys[-1] - ys[0] + 1)
+            if xs
+            else None
+        )
+
+    def _photometry(self) -> dict[str, Any]:
+        """Of the main body's light within the window."""
+        light, sensor, camera = self._body_i_over_f, self.config.sensor, self.config.geometry
+        rows, columns = light.sum(axis=1).astype(float), light.sum(axis=0).astype(float)
+        part = self._bounds(rows, columns)
+        if part is None or not rows.sum() > 0:
+            return {"center_of_brightness_px": None, "apparent_magnitude": None, "snr": 0.0}
+        x, y = (profile @ np.arange(len(profile)) / profile.sum() for profile in (columns, rows))
+        center = np.array([x + self.window.x, y + self.window.y])
+        light = light[part.within(self.window)]
+        weighted = light * radiometry.solid_angles(camera)[part.slices]
+        total, squares = float(weighted.sum()), float(np.einsum("ij,ij->i", weighted, weighted).sum())
+        signal = total * self.config.electron_rate(self.view.sun_distance_au) * self.exposure_s
+        floor = (
+            sensor.read_noise_e**2
+            + sensor.dark_current_e_per_s * self.exposure_s
+            + sensor.gain_e_per_dn**2 / 12
+        )
+        return {
+            "center_of_brightness_px": center,
+            "apparent_magnitude": radiometry.magnitude(
+                total / camera.rays(center)[2], camera, self.view.sun_distance_au
+            ),
+            "snr": signal / math.sqrt(signal + floor * total**2 / squares) if squares else 0.0,
+        }
+
+    def _box(self, center: Array) -> list[float] | None:
+        """The main body's outer pixel edges; for one that covers no pixel center, those of its center's pixel."""
+        own = (
+            self.mask
+            if len(self._stage) == 1
+            else self.mask & (self._truth.facet <= self._stage[1].first_name)
+        )
+        box = self._bounds(own.any(axis=1), own.any(axis=0))
+        if box is None and np.isfinite(center).all():
+            box = self.window.overlap(Window(round(center[0]), round(center[1]), 1, 1))
+        return [box.x - 0.5, box.y - 0.5, box.x + box.width - 0.5, box.y + box.height - 0.5] if box else None
+
+    @cached_property
+    def labels(self) -> dict[str, Any]:
+        """What is known of the frame, in JSON's types. docs/formats.md describes each key."""
+        view, camera, mesh = self.view, self.config.geometry, self._stage[0].mesh
+        center = camera.project(view.to_camera(np.zeros(3)))
+        sine = mesh.mean_diameter_m / 2 / max(view.range_m, 1e-300)
+        labels = {
+            "center_px": center,
+            "range_m": view.range_m,
+            "phase_deg": math.degrees(view.phase),
+            "position_body_m": view.position_body_m,
+            "camera_from_body": view.camera_from_body,
+            "camera_from_body_xyzw": to_quaternion(view.camera_from_body),
+            "sun_body": view.sun_body,
+            "sun_distance_au": view.sun_distance_au,
+            "time_s": view.time_s,
+            "camera_matrix": camera.matrix,
+            "distortion": camera.distortion or (0.0,) * 5,
+            "window_px": self.window,
+            "exposure_s": self.exposure_s,
+            "box_px": self._box(center),
+            "apparent_diameter_px": 2 * math.sqrt(camera.fx_px * camera.fy_px) * math.tan(math.asin(sine))
+            if sine < 1
+            else None,
+            **self._photometry(),
+        }
+        for other in self._stage[1:]:
+            labels["companion_center_px"] = camera.project(other.pose[:3] @ -other.pose[3])
+        return dict(plain(labels))

@@ -1,0 +1,44 @@
+"""The folder that `optnav render` writes."""
+
+import io
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.output import provenance, to_json, write_files
+from optnav.render.fitsfile import encode_fits
+from optnav.render.frame import Frame
+from optnav.render.pictures import encode_png, preview
+from optnav.render.scene import Scene
+
+FORMAT_VERSION = 1
+
+
+def encode_npz(arrays: dict[str, Array]) -> bytes:
+    """What `numpy.savez_compressed` writes, at the fastest compression and with no clock time in it."""
+    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
+        for name, array in arrays.items():
+            np.save(member := io.BytesIO(), array)
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getbuffer(), zipfile.ZIP_DEFLATED, 1)
+    return buffer.getvalue()
+
+
+def save_frame(frame: Frame, scene: Scene, folder: str | Path, *, fits: bool = False) -> dict[str, Any]:
+    """Write `frame.png`, `preview.png`, `frame.json`, `frame.npz` and perhaps `frame.fits`. Returns the labels."""
+    labels = {"file_name": "frame.png", **frame.labels}
+    arrays = {"i_over_f": frame.i_over_f, "depth_m": frame.depth_m, "mask": frame.mask, "lit": frame.lit}
+    files: dict[str, bytes | str] = {
+        "frame.png": encode_png(np.rint(frame.image).astype(np.uint16)),
+        "preview.png": encode_png(preview(frame.image, scene.camera.sensor)),
+        "frame.npz": encode_npz(arrays),
+        "frame.json": to_json(
+            labels | provenance("frame", FORMAT_VERSION) | {"scene": scene.table()}, indent=1
+        ),
+    }
+    if fits:
+        files["frame.fits"] = encode_fits(frame, Path(scene.body.shape).stem)
+    write_files({Path(folder) / name: content for name, content in files.items()})
+    return labels

@@ -1,0 +1,89 @@
+"""A scene file, and its frame."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+from pydantic import Field
+
+from optnav.core.config import Config, Overrides, Vector, load_config
+from optnav.core.errors import InputError
+from optnav.core.seeds import stream
+from optnav.render.camera_config import CameraConfig
+from optnav.render.companion import Companion
+from optnav.render.frame import Frame
+from optnav.render.reflectance import Law, SurfaceConfig
+from optnav.render.renderer import Renderer
+from optnav.render.stars import StarsConfig, load_stars
+from optnav.render.view import ViewConfig, resolve_view
+from optnav.shapes import Body, BodyConfig, load_body
+
+
+class SceneBody(BodyConfig):
+    """Which body, how large, how it turns, and how it reflects light."""
+
+    surface: SurfaceConfig = Field(default_factory=SurfaceConfig)
+
+
+class CompanionConfig(SceneBody):
+    """A second body. It circles the main body's pole and keeps one face to it, so its own `spin` is not used."""
+
+    position_body_m: Vector
+    """Its center at time zero, in the main body's frame. Their axes are then parallel."""
+    orbit_period_h: float | None = Field(None, gt=0)
+    """Default: from the two masses."""
+
+
+class World(Config):
+    """What a scene, a recipe and a mission have in common: all but the view."""
+
+    seed: int = Field(0, ge=0)
+    """Of the noise and of every other draw."""
+    body: SceneBody = Field(default_factory=SceneBody)
+    camera: CameraConfig = Field(default_factory=CameraConfig)
+    stars: StarsConfig | None = None
+    companion: CompanionConfig | None = None
+
+
+class Scene(World):
+    """Everything that one frame depends on."""
+
+    view: ViewConfig = Field(default_factory=ViewConfig)
+
+
+def load_scene(source: str | Path, overrides: Overrides = ()) -> Scene:
+    """A scene file or a bundled name, with dotted keys replaced: `{"view.range_km": 50}`."""
+    return load_config(Scene, "scene", source, overrides)
+
+
+def _companion(config: CompanionConfig, primary: Body) -> Companion:
+    body, distance = load_body(config), math.hypot(*config.position_body_m)
+    if not 0 < distance < 1e13:
+        raise InputError(
+            "companion.position_body_m must be away from the main body's center, and under 1e13 m."
+        )
+    gm = primary.gm_m3_s2 + body.gm_m3_s2
+    kepler_s = math.tau * math.sqrt(distance**3 / gm) if gm else math.inf
+    period_s = 3600 * config.orbit_period_h if config.orbit_period_h else kepler_s
+    return Companion(body, np.array(config.position_body_m), period_s, config.surface)
+
+
+def make_renderer(world: World, *, law: Law | None = None, backend: str = "numba") -> Renderer:
+    """The renderer of a scene's bodies, camera and stars. Shapes that were loaded before are reused."""
+    body = load_body(world.body)
+    return Renderer(
+        body,
+        world.camera,
+        world.body.surface,
+        law=law,
+        stars=load_stars(world.stars) if world.stars else None,
+        companion=_companion(world.companion, body) if world.companion else None,
+        backend=backend,
+    )
+
+
+def render(scene: Scene, sensor: bool = True, *, law: Law | None = None, backend: str = "numba") -> Frame:
+    """A scene's frame. Without the `sensor` it has no noise; `law` replaces the scene's reflectance law."""
+    renderer, rng = make_renderer(scene, law=law, backend=backend), stream(scene.seed, 0)
+    view = resolve_view(scene.view, renderer.body, renderer.camera, rng)
+    return renderer.render(view, rng if sensor else None)
