@@ -1,8 +1,19 @@
 """Meshes, readers, procedural bodies and their catalogs."""
 
 from optnav.shapes.body import Body, Features
-from optnav.shapes.config import BodyConfig, SpinConfig
+from optnav.shapes.config import BodyConfig, DetailConfig, SiteConfig, SpinConfig
+from optnav.shapes.decimate import simplify
 from optnav.shapes.load import load_body
 from optnav.shapes.mesh import Mesh
 
-__all__ = ["Body", "BodyConfig", "Features", "Mesh", "SpinConfig", "load_body"]
+__all__ = [
+    "Body",
+    "BodyConfig",
+    "DetailConfig",
+    "Features",
+    "Mesh",
+    "SiteConfig",
+    "SpinConfig",
+    "load_body",
+    "simplify",
+]
