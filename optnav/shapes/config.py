@@ -35,9 +35,11 @@ class DetailConfig(Config):
     """
 
     relief: float | None = Field(None, ge=0, le=0.2)
-    """RMS slope that each octave of fractal relief adds. Default 0.04."""
+    """RMS slope that each octave of fractal relief adds. Default 0.06."""
     grooves: float | None = Field(None, ge=0, le=0.2)
     """The same for fields of parallel grooves. Default 0."""
+    cobbles: float | None = Field(None, ge=0, le=0.5)
+    """The same for the knobbly ground of packed stones, at size ratios below 0.03. Default 0."""
     crater_cover: float | None = Field(None, ge=0, le=0.5)
     """The fraction of the ground under one octave of craters, at a size ratio of 0.01. Default 0.12."""
     crater_slope: float | None = Field(None, ge=1, le=4)

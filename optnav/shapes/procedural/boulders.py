@@ -5,17 +5,25 @@ import math
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.seeds import stream
 from optnav.geometry.rotations import unit
 from optnav.shapes.body import Features
 from optnav.shapes.mesh import Mesh
 from optnav.shapes.procedural.grids import geodesic_sphere
 from optnav.shapes.procedural.ground import Ground, Spots
+from optnav.shapes.procedural.noise import noise
 
-SMALLEST_EDGES = 1.0
+SMALLEST_EDGES = 1.3
 """The smallest boulder, in edges of the ground's mesh."""
-_CUTS = 12
+_CUTS = 16
 DRAW_COUNT = 9 + 3 * _CUTS
-_LEVELS = {3.0: 20, 6.0: 80, 12.0: 320, math.inf: 1280}  # facets of a boulder up to so many edges across
+_LEVELS = {
+    2.8: 20,
+    5.0: 80,
+    10.0: 320,
+    20.0: 1280,
+    math.inf: 5120,
+}  # facets of a boulder up to so many edges across
 
 
 def facets_of(edges: Array) -> Array:
@@ -36,7 +44,7 @@ def _blocks(directions: Array, draws: Array) -> Array:
     return np.asarray(points / np.linalg.norm(points, axis=2).max(1)[:, None, None])
 
 
-def make_boulders(ground: Ground, spots: Spots, variation: float) -> tuple[list[Mesh], Features]:
+def make_boulders(ground: Ground, spots: Spots, variation: float, seed: int) -> tuple[list[Mesh], Features]:
     """Meshes of the boulders on the finished ground, and their catalog, the largest first.
 
     The first draw of each spot is left to the caller.
@@ -48,7 +56,7 @@ def make_boulders(ground: Ground, spots: Spots, variation: float) -> tuple[list[
     share = np.minimum(1, 4 / edges)[:, None]
     normal = unit(share * local + (1 - share) * ground.normals[spots.vertex])
     along = spots.offset - local * np.einsum("ij,ij->i", spots.offset, local)[:, None]
-    center = ground.points[spots.vertex] + along + normal * (0.1 * draws[:, 3] * spots.diameter)[:, None]
+    center = ground.points[spots.vertex] + along + normal * (0.08 * draws[:, 3] * spots.diameter)[:, None]
 
     up = unit(normal + 0.6 * (draws[:, 4:7] - 0.5))
     east = unit(np.cross(up, np.eye(3)[np.argmin(np.abs(up), axis=1)]))
@@ -62,7 +70,21 @@ def make_boulders(ground: Ground, spots: Spots, variation: float) -> tuple[list[
     for level in np.unique(levels):
         rows = np.flatnonzero(levels == level)
         directions, facets = geodesic_sphere(level)
-        points = _blocks(directions, draws[rows]) @ axes[rows] + center[rows, None]
+        blocks = _blocks(directions, draws[rows])
+        # Each boulder takes its weathering from its own corner of one noise field.
+        field = (blocks + 1000 * draws[rows, None, 4:7]).reshape(-1, 3)
+        rough = np.zeros(len(field))
+        mottle = np.zeros(len(field))
+        for octave in range(1, round(math.log(level / 20, 4)) + 1):
+            ripple = noise(field, 1.4 / 2**octave, stream(seed, 5, octave))
+            rough, mottle = rough + 0.075 * ripple / 1.7**octave, mottle + 0.5 * variation * ripple
+        points = blocks * (1 + rough.reshape(len(rows), -1, 1)) @ axes[rows] + center[rows, None]
         facets = facets + len(directions) * np.arange(len(rows), dtype=np.int32)[:, None, None]
-        meshes.append(Mesh(points.reshape(-1, 3), facets.reshape(-1, 3), tone[rows].repeat(len(directions))))
+        meshes.append(
+            Mesh(
+                points.reshape(-1, 3),
+                facets.reshape(-1, 3),
+                tone[rows].repeat(len(directions)) * np.exp(mottle),
+            )
+        )
     return meshes, Features(center, normal, spots.diameter, np.zeros(len(center)))

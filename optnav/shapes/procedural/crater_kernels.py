@@ -10,7 +10,12 @@ from optnav.core.compiled import kernel
 
 RADIUS, AGE, DEPTH, DRAWS = 6, 7, 8, 9
 DRAW_COUNT = 16
-REACH = 2.2  # of the ejecta, in radii
+REACH = 2.0  # of the ejecta, in radii
+
+
+@kernel
+def _hypot(x: float, y: float) -> float:
+    return math.sqrt(x * x + y * y)  # several times as fast as the C library's
 
 
 @kernel
@@ -26,10 +31,10 @@ def _profile(r: float, crater: Array, edge: float) -> float:
     blunt = 0.02 + 0.5 * age * age + 0.4 * edge / crater[RADIUS]
     rim = 0.2 - 0.08 * age
     if r >= 1:
-        return rim * math.exp(-3.2 * (math.hypot(r - 1, blunt) - blunt)) * (1 - _ramp(r, 1.3, REACH))
+        return rim * math.exp(-3.2 * (_hypot(r - 1, blunt) - blunt)) * (1 - _ramp(r, 1.3, REACH))
     floor = 0.2 + 0.8 * crater[DRAWS] + 0.5 * age  # from a cone with a round tip to a paraboloid
-    below = 1 - (math.hypot(r, floor) - floor) / (math.hypot(1.0, floor) - floor)
-    return rim - (math.hypot(below, blunt) - blunt) / (math.hypot(1.0, blunt) - blunt)
+    below = 1 - (_hypot(r, floor) - floor) / (_hypot(1.0, floor) - floor)
+    return rim - (_hypot(below, blunt) - blunt) / (_hypot(1.0, blunt) - blunt)
 
 
 @kernel
@@ -77,7 +82,7 @@ def _settle(points: Array, spacing: Array, crater: Array, found: Array, count: i
     for n in range(count):
         x, y, z = _local(points, found[n], crater)
         edge = spacing[found[n]] / crater[RADIUS]
-        w = edge * edge * max(0.0, 1 - ((math.hypot(x, y) - 1) / (0.1 + 0.6 * edge)) ** 2)
+        w = edge * edge * max(0.0, 1 - ((_hypot(x, y) - 1) / (0.1 + 0.6 * edge)) ** 2)
         s, sx, sy, sz = s + w, sx + w * x, sy + w * y, sz + w * z
         sxx, sxy, syy = sxx + w * x * x, sxy + w * x * y, syy + w * y * y
         sxz, syz, szz = sxz + w * x * z, syz + w * y * z, szz + w * z * z
@@ -121,7 +126,7 @@ def dig(
         for axis in range(3):
             crater[axis] += points[anchor, axis]
         found[0] = anchor
-        count = _gather(points, links, crater, REACH + 0.3, seen, found) if age <= exposure[anchor] else 0
+        count = _gather(points, links, crater, REACH + 0.1, seen, found) if age <= exposure[anchor] else 0
         if _settle(points, spacing, crater, found, count) > 0.16:
             crater[DEPTH] = 0.0
             continue
@@ -129,8 +134,8 @@ def dig(
         for n in range(count):
             vertex = found[n]
             x, y, z = _local(points, vertex, crater)
-            r = math.hypot(x, y) + 1e-12
-            fade = 1 - _ramp(math.hypot(r, z), 1.4, REACH)
+            r = _hypot(x, y) + 1e-12
+            fade = 1 - _ramp(_hypot(r, z), 1.4, REACH)
             # Harmonics of the azimuth: 2 to 7 put the rim out of round, and their multiples make streaks.
             turn = wave = complex(x / r, y / r)
             wobble = streak = 0.0
@@ -144,7 +149,7 @@ def dig(
             r *= 1 + (0.16 + 0.14 * age) * wobble
             wall = _ramp(r, 0.3, 0.8) * (1 - _ramp(r, 0.9, 1.1))
             height = crater[DEPTH] * (_profile(r, crater, spacing[vertex]) + 0.012 * wall * streak)
-            erased = (0.85 - 0.35 * age) * (1 - _ramp(r, 0.6, 1.45))
+            erased = (0.85 - 0.35 * age) * (1 - _ramp(r, 0.6, 1.3))
             for axis in range(3):
                 points[vertex, axis] += crater[3 + axis] * fade * (height - erased * z * crater[RADIUS])
             renewed = 1 - _ramp(r, 0.9, 1.7)
@@ -177,8 +182,8 @@ def survey(
         s = sp = sz = spp = spz = szz = 0.0
         for n in range(count):
             x, y, z = _local(points, found[n], crater)
-            if math.hypot(x, y) < 1.15:
-                p = _profile(math.hypot(x, y), crater, spacing[found[n]]) * crater[DEPTH] / crater[RADIUS]
+            if _hypot(x, y) < 1.15:
+                p = _profile(_hypot(x, y), crater, spacing[found[n]]) * crater[DEPTH] / crater[RADIUS]
                 s, sp, sz, spp, spz, szz = s + 1, sp + p, sz + z, spp + p * p, spz + p * z, szz + z * z
         spp, spz, szz = spp - sp * sp / s, spz - sp * sz / s, szz - sz * sz / s
         fits[row, 0], fits[row, 1] = spz / spp, spz / math.sqrt(spp * szz)

@@ -11,6 +11,8 @@ DUG_EDGES = 2.0
 """The smallest crater that is dug, in edges of the mesh. Such a pit is only texture."""
 LISTED_EDGES = 4.0
 """The smallest crater that has a rim to list."""
+LISTED_DEPTH_RATIO = 0.05
+"""A shallower hollow is part of the relief."""
 
 
 def _scratch(ground: Ground) -> tuple[Array, Array]:
@@ -46,6 +48,8 @@ def catalog(ground: Ground, octaves: list[tuple[Array, Array]]) -> Features:
     table, anchors = (np.concatenate(parts) for parts in zip(*octaves, strict=True))
     fits = np.zeros((len(table), 2))
     survey(ground.points, ground.links, ground.spacing, table, anchors, *_scratch(ground), fits)
-    table = table[(fits[:, 0] > 0.5) & (fits[:, 1] > 0.7)]
+    left, likeness = fits.T
+    deep = left * table[:, DEPTH] >= LISTED_DEPTH_RATIO * 2 * table[:, RADIUS]
+    table = table[deep & (left > 0.5) & (likeness > 0.75)]
     table = table[np.argsort(-table[:, RADIUS])]
     return Features(table[:, :3].copy(), table[:, 3:6].copy(), 2 * table[:, RADIUS], table[:, AGE].copy())

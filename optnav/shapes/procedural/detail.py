@@ -29,8 +29,9 @@ _RELIEF, _CRATERS, _BOULDERS, _REGIONS = 1, 2, 3, 4  # keys of the random stream
 class Detail:
     """`DetailConfig` with its defaults filled in."""
 
-    relief: float = 0.04
+    relief: float = 0.06
     grooves: float = 0.0
+    cobbles: float = 0.0
     crater_cover: float = 0.12
     crater_slope: float = 2.0
     crater_max_ratio: float = 0.3
@@ -82,18 +83,24 @@ def _find_site(outline: Mesh, site: SiteConfig) -> Array:
 def _roughen(ground: Ground, detail: Detail, size: float, cell: float, regions: Array, seed: int) -> None:
     """Add one octave of relief, grooves and mottling, wherever the mesh resolves it."""
     rng = stream(seed, _RELIEF, round(math.log2(size / cell)))
-    rows = np.flatnonzero(ground.spacing < cell)
+    rows = slice(None) if ground.plan.widest < cell else np.flatnonzero(ground.spacing < cell)
     where = ground.base.vertices_m[rows]
-    resolved = np.minimum(1, cell / ground.spacing[rows] - 1)
-    ground.shade[rows] += 0.35 * resolved * noise(where, cell, rng)
+    resolved = np.minimum(1, 2 * (cell / ground.spacing[rows] - 1))
+    # Rough and smooth ground alternate at every scale, and the rougher is the darker.
+    patchy = np.exp(ground.roughness[rows] + 0.2 * regions[rows] - 0.12)
+    mottle = resolved * noise(where, cell, rng)
+    ground.shade[rows] -= 0.28 * mottle
+    ground.roughness[rows] = 0.85 * ground.roughness[rows] + 0.16 * mottle
     if cell > detail.relief_max_ratio * size:
         return
-    # Rough and smooth ground alternate at every scale, and a young crater is smoother than its surroundings.
-    patchy = np.exp(0.35 * noise(where, 5 * cell, rng) + 0.2 * regions[rows] - 0.16)
     slope = detail.relief * patchy * noise(where, cell, rng)
     if detail.grooves and size / 200 < cell < size / 25:
         squeezed = where @ random_rotation(stream(seed, _REGIONS, 1)) * [1, 0.07, 0.07]
         slope += detail.grooves * np.clip(0.5 - regions[rows], 0, 1.5) * noise(squeezed, cell, rng)
+    if detail.cobbles and cell < 0.03 * size:
+        knobs = np.abs(noise(where, cell, rng)) - 0.8  # round humps, with creases between them
+        slope += detail.cobbles * patchy * np.exp(0.25 * regions[rows]) * min(1, size / 100 / cell) * knobs
+        ground.shade[rows] += 3 * detail.cobbles * resolved * knobs
     height = slope * cell / RMS_SLOPE * resolved * (0.3 + 0.7 * ground.exposure[rows])
     ground.points[rows] += height[:, None] * ground.normals[rows]
 
@@ -161,7 +168,7 @@ def add_detail(
         if site and site.clear_radius_m:
             distance = np.linalg.norm(ground.points[spots.vertex] + spots.offset - site_m, axis=1)
             spots = spots.take(distance > site.clear_radius_m + 0.6 * spots.diameter)
-        blocks, listed = boulders.make_boulders(ground, spots, detail.albedo_variation)
+        blocks, listed = boulders.make_boulders(ground, spots, detail.albedo_variation, seed)
     albedo = np.exp(detail.albedo_variation * ground.shade) * ground.base.albedo
     mesh = joined([Mesh(ground.points, ground.base.facets, albedo), *blocks])
     return Body(mesh, craters=craters.catalog(ground, dug), boulders=listed, smooth=True, site_m=site_m)

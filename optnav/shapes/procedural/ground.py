@@ -78,6 +78,8 @@ class Ground:
         self.spacing = spacing.at(self.points)
         self.shade = np.zeros(count)
         """The logarithm of the albedo, in units of its variation."""
+        self.roughness = np.zeros(count)
+        """The logarithm of the factor on the next octave of relief."""
         self.exposure = np.ones(count)
         """The age of the ground: that of the last crater to have made it anew."""
         edges = (base.facets.ravel(), base.facets[:, [1, 2, 0]].ravel())
@@ -95,9 +97,12 @@ class Ground:
     def _around(
         self, site: Array, radius: float, density: float, draws: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
-        random = rng.random((rng.poisson(density * math.pi * radius**2), 2 + draws))
+        # Drawn from the site outward, so that a wider disc holds the same features, and more.
+        expected = density * math.pi * radius**2
+        random = rng.random((round(1.2 * expected) + 30, 2 + draws))
+        reach = np.sqrt(np.cumsum(-np.log1p(-random[:, :1]), axis=0) / (density * math.pi))
         east, north, _ = look_along(self.normals[self.tree.query(site)[1]])
-        reach, angle = radius * np.sqrt(random[:, :1]), math.tau * random[:, 1:2]
+        angle = math.tau * random[:, 1:2]
         return site + reach * (np.cos(angle) * east + np.sin(angle) * north), random[:, 2:]
 
     def scatter(self, law: SizeLaw, low: float, edges: float, draws: int, rng: np.random.Generator) -> Spots:
