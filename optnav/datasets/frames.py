@@ -1,0 +1,133 @@
+"""From a recipe and an index to a frame."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from optnav.core.config import validate
+from optnav.core.errors import InputError
+from optnav.core.seeds import stream
+from optnav.datasets.draws import varied_keys
+from optnav.datasets.paths import PathConfig, pose_along
+from optnav.datasets.recipe import Recipe, Staging, with_values
+from optnav.render import Frame, Law, Renderer, Scene, View, make_renderer
+from optnav.render.companion import Companion
+from optnav.render.stars import Stars
+from optnav.render.view import resolve_view
+from optnav.shapes import Body, BodyConfig
+
+_DEFAULT_COUNT = 100
+_KEPT_FACETS = 3_000_000
+_KEPT_BODIES = 32
+_PASS_STREAM = 1
+
+
+class _Cast(NamedTuple):
+    """What is slow to load."""
+
+    body: Body
+    stars: Stars | None
+    companion: Companion | None
+
+
+@dataclass(frozen=True, eq=False)
+class Shot:
+    """One frame of a recipe, resolved and ready to render."""
+
+    index: int
+    scene: Scene
+    """With this frame's draws in place."""
+    varied: dict[str, Any]
+    """The value of each drawn or stepped key."""
+    view: View
+    renderer: Renderer
+    _rng: np.random.Generator
+    _rng_state: Any
+
+    def render(self, sensor: bool = True, *, truth: bool = False) -> Frame:
+        """The frame, the same at every call. `truth` says that masks or depth will be read."""
+        self._rng.bit_generator.state = self._rng_state
+        return self.renderer.render(self.view, self._rng if sensor else None, truth=truth)
+
+
+class Frames:
+    """The frames of a recipe, by index. It keeps the last few bodies, and pickles with them."""
+
+    def __init__(self, recipe: Recipe, *, law: Law | None = None, backend: str = "numba") -> None:
+        self.recipe, self._law, self._backend = recipe, law, backend
+        self.keys, self._period = varied_keys(Staging, recipe.vary)
+        self._fixed = recipe.fixed
+        changing = {key.partition(".")[0] for key in recipe.vary}
+        # Tables in which nothing varies stay validated objects, which cost nothing to validate again.
+        self._base = {name: getattr(recipe, name) for name in Staging.model_fields.keys() - changing}
+        self._base |= {name: table for name, table in recipe.given().items() if name in changing}
+        self._casts: dict[object, _Cast] = {}
+        self._last: tuple[object, Renderer] | None = None
+        self._path = self.staging(self.values(0)).path
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_last": None}
+
+    def __len__(self) -> int:
+        natural = max(self._path.frames if self._path else 0, self._period * (self._period > 1))
+        return self.recipe.dataset.count or natural or _DEFAULT_COUNT
+
+    @property
+    def frames_per_body(self) -> int:
+        """The run of frames over which the shape stays the same; 1 if it never changes. A good batch size."""
+        keys = [key for key in self.keys if key.key.startswith("body") and ".surface" not in key.key]
+        return min((key.stride or key.draw.every for key in keys), default=1)
+
+    def values(self, index: int) -> dict[str, Any]:
+        """The drawn and stepped keys of a frame."""
+        return {key.key: key.value(self.recipe.seed, index) for key in self.keys}
+
+    def staging(self, values: dict[str, Any]) -> Staging:
+        """The recipe's scene and path with some values in place."""
+        return validate(Staging, with_values(self._base, self._fixed | values), "vary")
+
+    def shot(self, index: int) -> Shot:
+        """Frame `index`, which depends on nothing but the recipe. It may lie beyond the count."""
+        try:
+            values = self.values(index)
+            staging = self.staging(values)
+            renderer, rng, config = self._renderer(staging), stream(staging.seed, index), staging.view
+            if staging.path:
+                config = config.model_copy(update=self._pose(staging, staging.path, index, renderer))
+            view = resolve_view(config, renderer.body, renderer.camera, rng)
+        except InputError as error:
+            raise InputError(f"frame {index}: {error}") from None
+        tables = {name: getattr(staging, name) for name in Scene.model_fields} | {"view": config}
+        return Shot(index, Scene(**tables), values, view, renderer, rng, rng.bit_generator.state)
+
+    def _pose(self, scene: Scene, path: PathConfig, index: int, renderer: Renderer) -> dict[str, Any]:
+        lap, step = divmod(index, path.frames)
+        centered = scene.view.model_copy(update={"offset_x_px": 0.0, "offset_y_px": 0.0})
+        start = resolve_view(centered, renderer.body, renderer.camera, stream(scene.seed, lap, _PASS_STREAM))
+        return pose_along(path, step, renderer.body, start)
+
+    def _renderer(self, scene: Scene) -> Renderer:
+        world = (scene.body, scene.camera, scene.stars, scene.companion)
+        if self._last is None or self._last[0] != world:
+            body, stars, companion = self._cast(scene)
+            renderer = Renderer(
+                body, scene.camera, scene.body.surface,
+                law=self._law, stars=stars, companion=companion, backend=self._backend,
+            )  # fmt: skip
+            self._last = world, renderer
+        return self._last[1]
+
+    def _cast(self, scene: Scene) -> _Cast:
+        key = (*(getattr(scene.body, name) for name in BodyConfig.model_fields), scene.stars, scene.companion)
+        cast = self._casts.pop(key, None)
+        if cast is None:
+            loaded = make_renderer(scene)
+            cast = _Cast(loaded.body, loaded.stars, loaded.companion)
+            while self._casts and (
+                len(self._casts) >= _KEPT_BODIES
+                or sum(len(kept.body.mesh.facets) for kept in (cast, *self._casts.values())) > _KEPT_FACETS
+            ):
+                del self._casts[next(iter(self._casts))]
+        self._casts[key] = cast
+        return cast

@@ -1,0 +1,157 @@
+"""A recipe: a scene, what varies in it, and what to store."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from optnav.core.config import (
+    Config,
+    Overrides,
+    apply_overrides,
+    known_keys,
+    merged,
+    read_table,
+    unknown_key,
+    validate,
+)
+from optnav.core.errors import InputError
+from optnav.datasets.draws import Draw, flattened, is_draw, varied_keys
+from optnav.datasets.paths import PathConfig
+from optnav.render.scene import Scene
+
+MAX_COUNT = 1_000_000_000
+Share = Annotated[float, Field(ge=0, le=1)]
+
+# A value for the first key replaces what the recipe fixes for the others, with which it would clash.
+_REPLACES = {
+    "camera.fov_deg": ("fx_px", "fy_px"),
+    "camera.fx_px": ("fov_deg",),
+    "view.range_km": ("position_body_m",),
+    "view.position_body_m": ("range_km",),
+    "view.phase_deg": ("sun_body",),
+    "view.sun_body": ("phase_deg",),
+}
+
+
+class SplitConfig(Config):
+    """Which frames are for training. What validation and test leave is `train`."""
+
+    train: Share | None = None
+    """A share of the frames or bodies. Where it is given, the three must add up to one."""
+    validation: Share = 0.0
+    """A share of the frames or bodies."""
+    test: Share = 0.0
+    """A share of the frames or bodies."""
+    by: Literal["frame", "body"] = "frame"
+    """With "body", all frames of one shape, or of one seed of a procedural body, go to the same split."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if abs(sum(self.shares.values()) - 1) > 1e-6:
+            raise ValueError("train, validation and test must add up to 1.")
+        return self
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """The splits that get anything."""
+        train = 1 - self.validation - self.test if self.train is None else self.train
+        shares = {"train": train, "validation": self.validation, "test": self.test}
+        return {name: share for name, share in shares.items() if share > 1e-12}
+
+
+class DatasetConfig(Config):
+    """How many frames, and what is stored of each."""
+
+    count: int | None = Field(None, ge=1, le=MAX_COUNT)
+    """Default: once along the path or through the grids, else 100."""
+    format: Literal["png", "fits"] = "png"
+    """Of the images, which hold 16-bit DN either way."""
+    masks: bool = True
+    """Store the body, lit and shadow masks."""
+    depth: bool = True
+    """Store camera z at each pixel's center."""
+    normals: bool = False
+    """Store the shading normal at each pixel's center."""
+    i_over_f: bool = False
+    """Store the noise-free radiance factor."""
+    features: bool = True
+    """Label the craters and boulders of a body that has a catalog of them."""
+    min_feature_px: float = Field(4.0, ge=0)
+    """Craters and boulders that span less are left out."""
+    split: SplitConfig = Field(default_factory=SplitConfig)
+
+
+class Staging(Scene):
+    """All that may vary."""
+
+    path: PathConfig | None = None
+
+
+class Recipe(Staging):
+    """Everything that a dataset depends on."""
+
+    dataset: DatasetConfig = Field(default_factory=DatasetConfig)
+    vary: dict[str, Any] = Field(default_factory=dict)
+    """Dotted scene keys, each with a fixed value or a draw such as `{ uniform = [0, 120] }`."""
+
+    @field_validator("vary")
+    @classmethod
+    def _resolve_draws(cls, vary: dict[str, Any]) -> dict[str, Any]:
+        known, resolved = known_keys(Staging), {}
+        for key, value in sorted(_flat(vary).items()):
+            if key not in known:
+                raise ValueError(unknown_key(Staging, key))
+            resolved[key] = validate(Draw, value, f'"{key}"').table() if is_draw(value) else value
+        return resolved
+
+    @model_validator(mode="after")
+    def _check_extremes(self) -> Self:
+        """A bound that the key cannot take is refused now, and not a million frames later."""
+        keys, base = varied_keys(Staging, self.vary)[0], self.given()
+        usual = self.fixed | {key.key: key.value(self.seed, 0) for key in keys}
+        for key in keys:
+            for value in key.extremes():
+                try:
+                    validate(Staging, with_values(base, usual | {key.key: value}), f'vary: "{key.key}"')
+                except InputError as error:
+                    loose = key.draw.normal and not key.draw.within
+                    hint = " Bound the draw with within = [low, high]." if loose else ""
+                    raise ValueError(f"{error}{hint}") from None
+        validate(Staging, with_values(base, usual), "vary")
+        return self
+
+    @property
+    def fixed(self) -> dict[str, Any]:
+        """The lines of `[vary]` that are plain values."""
+        return {key: value for key, value in self.vary.items() if not is_draw(value)}
+
+    def given(self) -> dict[str, Any]:
+        """The settings that may vary, less the defaults, which would hide those of a drawn camera preset."""
+        return self.model_dump(mode="json", include=set(Staging.model_fields), exclude_defaults=True)
+
+
+def _flat(vary: Mapping[str, Any]) -> dict[str, Any]:
+    return flattened(vary, [key.rpartition(".")[0] for key in known_keys(Staging)])
+
+
+def with_values(base: Mapping[str, Any], values: Mapping[str, Any]) -> dict[str, Any]:
+    """Raw settings with dotted keys set. A table is laid over the one that is there."""
+    table = dict(base)
+    for key in values.keys() & _REPLACES.keys():
+        name = key.partition(".")[0]
+        table[name] = {own: value for own, value in table.get(name, {}).items() if own not in _REPLACES[key]}
+    for key, value in sorted(values.items()):
+        for name in reversed(key.split(".")):
+            value = {name: value}
+        table = merged(table, value)
+    return table
+
+
+def load_recipe(source: str | Path, overrides: Overrides = ()) -> Recipe:
+    """A recipe file or a bundled name, with dotted keys replaced. Fixing a key stops it from varying."""
+    table = read_table("recipe", source, Recipe.model_fields)
+    if isinstance(table.get("vary"), dict):
+        table["vary"] = _flat(table["vary"])
+    return validate(Recipe, apply_overrides(table, overrides), source)
