@@ -1,0 +1,54 @@
+"""Making a catalog for a body: its listed craters, and patches of terrain."""
+
+import numpy as np
+
+from optnav.shapes.body import Body, Features
+from optnav.shapes.mesh import Mesh
+from optnav.vision.landmarks.catalog import Catalog
+from optnav.vision.landmarks.cells import Cells
+
+_PATCH_FACETS = 40
+_PATCH_SLOPE = 0.03
+"""The least RMS slope within a patch. Smoother ground shows too little shading to correlate."""
+
+
+def listed_craters(craters: Features, sigma_m: float = 0.0) -> Catalog:
+    """A procedural body's own craters. `crater-N` is row N of `Body.craters`."""
+    return Catalog.of(craters.center_m, craters.normal, craters.diameter_m, sigma_m)
+
+
+def terrain_patches(mesh: Mesh, sigma_m: float = 0.0) -> Catalog:
+    """Rough pieces of the ground, the largest first, at every size that the mesh resolves there.
+
+    Sizes double from about five facets across to a quarter of the body. Each position lies on the mesh.
+    """
+    facets = Cells.of(mesh)
+    side = mesh.mean_diameter_m / 4
+    found = [np.empty((0, 7))]
+    while len(facets) >= _PATCH_FACETS:
+        cells, owner = facets.gathered(side)
+        flatness = np.linalg.norm(cells.area_vector_m2, axis=1) / cells.area_m2
+        slope = np.sqrt(2 * np.maximum(1 - flatness, 0))
+        good = (cells.facets >= _PATCH_FACETS) & (cells.area_m2 > 0.4 * side**2)
+        good &= (slope > _PATCH_SLOPE) & (flatness > 0.5)
+        offset = facets.center_m - cells.center_m[owner]
+        distance = np.einsum("ij,ij->i", offset, offset)
+        least = np.full(len(cells), np.inf)
+        np.minimum.at(least, owner, distance)
+        middle = np.zeros(len(cells), int)
+        nearest = np.flatnonzero(distance == least[owner])
+        middle[owner[nearest]] = nearest
+        found.append(
+            np.column_stack([facets.center_m[middle], cells.normal, np.full(len(cells), side)])[good]
+        )
+        facets, side = facets.take(cells.facets[owner] >= 2 * _PATCH_FACETS), side / 2
+        if side < 1e-9 * mesh.mean_diameter_m:
+            break
+    table = np.concatenate(found)
+    return Catalog.of(table[:, :3], table[:, 3:6], table[:, 6], sigma_m, crater=False)
+
+
+def make_catalog(body: Body, sigma_m: float = 0.0, *, patches: bool = True) -> Catalog:
+    """The landmarks of an onboard model: its craters, then terrain patches for where craters are few."""
+    craters = listed_craters(body.craters, sigma_m)
+    return Catalog.joined([craters, terrain_patches(body.mesh, sigma_m)]) if patches else craters
