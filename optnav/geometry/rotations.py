@@ -48,11 +48,13 @@ def look_along(boresight: ArrayLike, up: ArrayLike = (0.0, 0.0, 1.0)) -> Array:
 
     Where `up` is parallel to the boresight, the frame's axis farthest from it serves.
     """
-    z = unit(boresight)
-    x = cross(z, unit(up))
-    if x @ x < 1e-16:
+    z = np.asarray(boresight, dtype=float)
+    z, above = z / math.hypot(*z.tolist()), np.asarray(up, dtype=float)
+    x = cross(z, above)
+    if x @ x <= 1e-16 * (above @ above):
         x = cross(z, np.eye(3)[np.argmin(np.abs(z))])
-    y = unit(cross(z, x))
+    y = cross(z, x)
+    y /= math.hypot(*y.tolist())
     return np.array([cross(y, z), y, z])
 
 

@@ -74,9 +74,10 @@ class SampledPsf:
 
 @lru_cache(maxsize=64)
 def _grid_shares(psf: Psf, axis: int, samples: int, first_phase: int, count: int) -> Array:
-    """The shares of `count` samples in a row, starting `first_phase` samples into a pixel."""
+    """`(terms, taps, count)`: the shares of samples in a row, starting `first_phase` samples into a pixel."""
     phases = (first_phase + np.arange(count)) % samples
-    return psf.shares(axis, (phases + 0.5) / samples - 0.5) / np.float32(samples)
+    shares = psf.shares(axis, (phases + 0.5) / samples - 0.5) / np.float32(samples)
+    return np.ascontiguousarray(shares.swapaxes(1, 2))
 
 
 @fast_kernel
@@ -84,25 +85,36 @@ def _spread(
     light: Array, samples: int, phase_x: int, phase_y: int, along_x: Array, along_y: Array, patch: Array
 ) -> None:
     rows, columns = light.shape
-    taps = along_x.shape[2]
+    taps = along_x.shape[1]
     line, picked = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for term in range(len(along_x)):
         for y in range(len(patch)):
             # Gather the sample rows that reach this pixel row, then deal that line out phase by phase.
             for i in range(columns):
                 line[i] = 0
-            for j in range(
-                max((y - taps + 1) * samples - phase_y, 0), min((y + 1) * samples - phase_y, rows)
-            ):
-                share, row = along_y[term, j % samples, y - (j + phase_y) // samples], np.uint64(j)
-                for i in range(columns):
-                    line[i] += share * light[row, i]
-            for start in range(min(samples, columns)):
+            for k in range(taps):
+                for j in range(
+                    max((y - k) * samples - phase_y, 0), min((y - k + 1) * samples - phase_y, rows)
+                ):
+                    share, row = along_y[term, k, j], np.uint64(j)
+                    for i in range(columns):
+                        line[i] += share * light[row, i]
+            if columns < 8 * samples:  # too few of a phase to fill a vector, so go pixel by pixel
+                for x in range(patch.shape[1] - taps + 1):
+                    for k in range(taps):
+                        total = np.float32(0)
+                        for i in range(
+                            max(x * samples - phase_x, 0), min((x + 1) * samples - phase_x, columns)
+                        ):
+                            total += along_x[term, k, np.uint64(i)] * line[np.uint64(i)]
+                        patch[y, x + k] += total
+                continue
+            for start in range(samples):
                 count = (columns - start + samples - 1) // samples
                 for i in range(count):
                     picked[i] = line[np.uint64(start + i * samples)]
                 for k in range(taps):
-                    share, first = along_x[term, start, k], np.uint64((start + phase_x) // samples + k)
+                    share, first = along_x[term, k, start], np.uint64((start + phase_x) // samples + k)
                     for i in range(count):
                         patch[y, first + np.uint64(i)] += share * picked[i]
 
@@ -115,8 +127,8 @@ def to_pixels(light: Array, tile: Window, samples: int, psf: Psf) -> tuple[Windo
     (x, phase_x), (y, phase_y) = divmod(tile.x, samples), divmod(tile.y, samples)
     width, height = (phase_x + tile.width - 1) // samples + 1, (phase_y + tile.height - 1) // samples + 1
     patch = np.zeros((height + 2 * reach, width + 2 * reach), np.float32)
-    along_x = _grid_shares(psf, 0, samples, phase_x, min(samples, tile.width))
-    along_y = _grid_shares(psf, 1, samples, phase_y, min(samples, tile.height))
+    along_x = _grid_shares(psf, 0, samples, phase_x, tile.width)
+    along_y = _grid_shares(psf, 1, samples, phase_y, tile.height)
     _spread(light, samples, phase_x, phase_y, along_x, along_y, patch)
     return Window(x - reach, y - reach, patch.shape[1], patch.shape[0]), patch
 

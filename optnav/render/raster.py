@@ -1,6 +1,5 @@
 """Visibility on a regular grid of samples: a float64 scan-line rasterizer."""
 
-import math
 
 import numpy as np
 

@@ -14,6 +14,7 @@ from optnav.render.camera_config import CameraConfig
 from optnav.render.clusters import clusters_of
 from optnav.render.companion import Companion
 from optnav.render.frame import Frame
+from optnav.render.grid import field_of
 from optnav.render.material import make_material
 from optnav.render.optics import make_psf
 from optnav.render.psf import add_points
@@ -21,12 +22,12 @@ from optnav.render.reflectance import Law, SurfaceConfig
 from optnav.render.sensor import read_out
 from optnav.render.stage import Placed, contains, extent_of, shade_out, trace
 from optnav.render.stars import Stars
-from optnav.render.tiles import Backend, Pass, Truth, field_of
+from optnav.render.tiles import Backend, Pass, Truth
 from optnav.render.view import View
 from optnav.shapes.body import Body
 
-_SAMPLES_ACROSS = 96
-"""Across a fully lit body, with `samples = "auto"`: enough for its flux to 0.2%."""
+_SAMPLES_ACROSS = 64
+"""Across a fully lit body, with `samples = "auto"`: enough for its flux to 0.3%."""
 _MAX_POSES = 256
 _MAX_STAR_POSES = 4096
 _BLUR_STEP_PX = 0.5
@@ -190,7 +191,7 @@ class Renderer:
         diameter_px = max(
             diameter_px, body.mesh.radius_m * max(self.camera.fx_px, self.camera.fy_px) / distance / 4
         )
-        return min(max(math.ceil(_SAMPLES_ACROSS / max(lit, 0.06) ** 0.75 / diameter_px), 2), 2**40)
+        return min(max(math.ceil(_SAMPLES_ACROSS / max(lit, 0.11) / diameter_px), 2), 2**40)
 
     def _draw(self, stage: list[Placed], window: Window, truth: Truth | None = None) -> list[Array]:
         """Each body's I/F."""

@@ -65,17 +65,21 @@ def cast_shadows(
                 for i in range(left, right):
                     if lowest[j, i] >= top:
                         continue
-                    link, least = head[j, i], math.inf
+                    link, kept, least = head[j, i], np.int32(-1), math.inf
                     while link >= 0:
                         s = np.uint32(link)
                         link = following[s]
-                        sx, sy = (x[s] - x0) * scale, (y[s] - y0) * scale
-                        wa = (bx - sx) * (cy - sy) - (by - sy) * (cx - sx)
-                        wb = (cx - sx) * (ay - sy) - (cy - sy) * (ax - sx)
-                        wc = (ax - sx) * (by - sy) - (ay - sy) * (bx - sx)
-                        if (min(wa, wb, wc) >= 0) | (max(wa, wb, wc) <= 0):
-                            over = (wa * seen[2, a] + wb * seen[2, b] + wc * seen[2, c]) / (wa + wb + wc)
-                            if over > height[s] and own[s] != first_name + np.int64(f):
-                                lit[s] = False
-                        least = min(least, height[s] if lit[s] else math.inf)
-                    lowest[j, i] = least  # a cell that is all dark is never searched again
+                        if not lit[s]:
+                            continue
+                        if height[s] < top:
+                            sx, sy = (x[s] - x0) * scale, (y[s] - y0) * scale
+                            wa = (bx - sx) * (cy - sy) - (by - sy) * (cx - sx)
+                            wb = (cx - sx) * (ay - sy) - (cy - sy) * (ax - sx)
+                            wc = (ax - sx) * (by - sy) - (ay - sy) * (bx - sx)
+                            if (min(wa, wb, wc) >= 0) | (max(wa, wb, wc) <= 0):
+                                over = (wa * seen[2, a] + wb * seen[2, b] + wc * seen[2, c]) / (wa + wb + wc)
+                                if over > height[s] and own[s] != first_name + np.int64(f):
+                                    lit[s] = False
+                                    continue
+                        following[s], kept, least = kept, np.int32(s), min(least, height[s])
+                    head[j, i], lowest[j, i] = kept, least  # dark samples leave their cell

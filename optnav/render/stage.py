@@ -45,10 +45,13 @@ class Placed:
     @cached_property
     def casters(self) -> Array:
         """The clusters that may cast a shadow on ground that faces the Sun."""
-        return self.sun_clusters(self.mesh.closed)
+        return self._sun_spheres(self.mesh.closed)
 
-    def sun_clusters(self, one_sided: bool) -> Array:
-        """Clusters' spheres in the Sun's frame: all of them, or those with a facet that faces away."""
+    @cached_property
+    def all_casters(self) -> Array:
+        return self._sun_spheres(False)
+
+    def _sun_spheres(self, one_sided: bool) -> Array:
         bounds = clusters_of(self.mesh).bounds
         spheres = np.empty((len(bounds), 5))
         return spheres[: sun_spheres(bounds, self.sun_frame, one_sided, spheres)]
@@ -86,19 +89,19 @@ def trace(
 
 
 def shade_out(
-    stage: Sequence[Placed], place: Sequence[Array], extent: Extent, own: Array | None, lit: Array
+    stage: Sequence[Placed], place: Sequence[Array] | Array, extent: Extent, own: Array | None, lit: Array
 ) -> None:
     """Clear `lit` for the points, given as x, y and height in the Sun's frame, that are in a shadow.
 
     `own` names the Sun-facing facet of each. Without it the points may be anywhere, on the night side too.
     """
-    x, y, height = place
+    x, y, height = place[0], place[1], place[2]
     names = np.full(len(x), -1, np.int32) if own is None else own
     bins = bin_points(x, y, height, extent)
     for body in stage:
         slack = 1e-11 * body.mesh.radius_m + 1e-14 * body.range_m
         facets, closed = clusters_of(body.mesh).facets, body.mesh.closed and own is not None
-        casters = body.sun_clusters(False) if own is None else body.casters
+        casters = body.all_casters if own is None else body.casters
         cast_shadows(
             *facets, casters, body.sun_frame, closed, slack, body.first_name, *bins, x, y, height, names, lit
         )

@@ -11,7 +11,14 @@ from optnav.core.arrays import Array
 from optnav.core.config import Config, Vector
 from optnav.geometry.camera import Camera
 from optnav.geometry.rotations import (
-    angle_between, checked_rotation, cross, direction, look_along, random_rotation, rotation, unit,
+    angle_between,
+    checked_rotation,
+    cross,
+    direction,
+    look_along,
+    random_rotation,
+    rotation,
+    unit,
 )  # fmt: skip
 from optnav.shapes.body import Body
 

@@ -1,0 +1,93 @@
+"""The grid of samples over a body's image, its tiles, and their rays."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.geometry.camera import Camera, Window
+from optnav.render.stage import Extent, extent_of
+
+_TILE_SIDE = 256
+TILE_SAMPLES = _TILE_SIDE**2
+
+Grid = tuple[float, float, float, float]
+"""Sample `[j, i]` looks along `(u + i du, v + j dv, 1)`, for `(u, v, du, dv)`."""
+
+
+class Seen(NamedTuple):
+    """A tile after the visibility pass."""
+
+    grid: Grid
+    bent: Array
+    """The rays through a lens, which replace the grid's; empty for a pinhole."""
+    facet: Array
+    """-1 on the sky."""
+    nearness: Array
+    """Inverse depth; 0 on the sky."""
+
+
+def _outline(left: float, right: float, top: float, bottom: float) -> Array:
+    """A lattice over a rectangle, dense enough to bound its image under a lens."""
+    return np.stack(np.meshgrid(np.linspace(left, right, 17), np.linspace(top, bottom, 17)), axis=-1).reshape(
+        -1, 2
+    )
+
+
+@lru_cache(maxsize=16)
+def _bent_field(camera: Camera, window: Window) -> Extent:
+    x, y, width, height = window
+    ideal = camera.ideal(_outline(x - 2, x + width + 1, y - 2, y + height + 1))
+    known = ideal[np.isfinite(ideal).all(axis=1)]
+    return extent_of(*known.T) if len(known) else (0.0, 0.0, 0.0, 0.0)
+
+
+def field_of(camera: Camera, window: Window) -> Extent:
+    """Bounds on x/z and y/z of the rays through a window."""
+    if camera.distortion:
+        return _bent_field(camera, window)
+    left, top = (window.x - 0.5 - camera.cx_px) / camera.fx_px, (window.y - 0.5 - camera.cy_px) / camera.fy_px
+    return left, left + window.width / camera.fx_px, top, top + window.height / camera.fy_px
+
+
+def samples_over(camera: Camera, extent: Extent, window: Window, samples: int) -> Window | None:
+    """The samples of a window whose rays may be within `extent`."""
+    left, right = (camera.cx_px + camera.fx_px * ratio for ratio in extent[:2])
+    top, bottom = (camera.cy_px + camera.fy_px * ratio for ratio in extent[2:])
+    if camera.distortion:
+        rays = np.pad(_outline(*extent), ((0, 0), (0, 1)), constant_values=1)
+        left, right, top, bottom = extent_of(*camera.project(rays).T)
+        margin = 0.01 * max(right - left, bottom - top)
+        left, right, top, bottom = left - margin, right + margin, top - margin, bottom + margin
+    x, y = math.floor((left + 0.5) * samples), math.floor((top + 0.5) * samples)
+    box = Window(x, y, math.ceil((right + 0.5) * samples) - x, math.ceil((bottom + 0.5) * samples) - y)
+    return box.overlap(Window(*(samples * number for number in window)))
+
+
+def cut(box: Window) -> list[Window]:
+    """Equal tiles that cover a box."""
+    if box.width * box.height <= TILE_SAMPLES:
+        return [box]
+    width, height = (math.ceil(side / math.ceil(side / _TILE_SIDE)) for side in (box.width, box.height))
+    return [
+        Window(box.x + x, box.y + y, min(width, box.width - x), min(height, box.height - y))
+        for y in range(0, box.height, height)
+        for x in range(0, box.width, width)
+    ]
+
+
+def lattice(grid: Grid, tile: Window) -> Array:
+    """`(2, rows, columns)` of a grid's coordinates."""
+    return np.array(
+        np.meshgrid(grid[0] + grid[2] * np.arange(tile.width), grid[1] + grid[3] * np.arange(tile.height))
+    )
+
+
+def bent_rays(camera: Camera, tile: Window, samples: int) -> Array:
+    """`(2, rows, columns)` of x/z and y/z through a lens."""
+    pixels = lattice(
+        ((tile.x + 0.5) / samples - 0.5, (tile.y + 0.5) / samples - 0.5, 1 / samples, 1 / samples), tile
+    )
+    return np.ascontiguousarray(np.moveaxis(camera.ideal(np.moveaxis(pixels, 0, -1)), -1, 0))
