@@ -1,1 +1,7 @@
-"""The closed loop, its scenarios, and Monte Carlo."""
+"""The closed loop, its missions, and Monte Carlo campaigns."""
+
+from optnav.missions.mission import Mission, load_mission
+from optnav.missions.monte_carlo import replay_run, run_mission
+from optnav.missions.results import Results, load_results
+
+__all__ = ["Mission", "Results", "load_mission", "load_results", "replay_run", "run_mission"]

@@ -1,0 +1,78 @@
+"""`optnav run`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from optnav.cli import options
+
+_PLUGIN = "MODULE:NAME"
+
+
+def run_command(
+    mission: Annotated[
+        str, typer.Argument(metavar="MISSION", help="A mission file, a bundled name, or an earlier run folder.")
+    ],
+    out: Annotated[
+        Path | None,
+        typer.Option("--out", metavar="DIR", help="Folder to write into. Default: the run folder, or NAME-runs."),
+    ] = None,
+    runs: Annotated[int, typer.Option("--runs", min=1, max=10**7, help="How many runs.")] = 1,
+    measurements: Annotated[
+        str | None,
+        typer.Option(
+            "--measurements",
+            metavar="images|ideal",
+            help="Rendered frames, or geometry plus noise. Each kind of mission has its default.",
+        ),
+    ] = None,
+    replay: Annotated[
+        int | None, typer.Option("--replay", min=0, metavar="RUN", help="Fly only this run, and save its frames.")
+    ] = None,
+    finder: Annotated[str | None, typer.Option("--finder", metavar=_PLUGIN, help="Your center finder.")] = None,
+    estimator: Annotated[str | None, typer.Option("--filter", metavar=_PLUGIN, help="Your filter.")] = None,
+    guidance: Annotated[str | None, typer.Option("--guidance", metavar=_PLUGIN, help="Your guidance law.")] = None,
+    settings: options.Set = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fly a mission in closed loop, once or many times. Run it again to resume, or to add runs."""
+    from optnav.core.bundled import bundled
+    from optnav.core.plugins import load_plugin
+    from optnav.missions import load_mission, load_results, replay_run, run_mission
+    from optnav.missions.mission import kind_of
+    from optnav.reports.runs import write_run_report
+
+    overrides = options.overrides(settings, seed)
+    if mission not in bundled("mission") and Path(mission).is_dir():
+        earlier = load_results(mission)
+        loaded, out = earlier.mission.changed(overrides), out or earlier.folder
+        measurements = measurements or earlier.measurements
+    else:
+        loaded, out = load_mission(mission, overrides), out or Path(f"{Path(mission).stem}-runs")
+    specs = {"finder": finder, "filter": estimator, "guidance": guidance}
+    plugins = {role: load_plugin(spec) for role, spec in specs.items() if spec is not None}
+    if replay is None:
+        results = run_mission(
+            loaded, out, runs, measurements=measurements, workers=workers, scheduler=scheduler, **plugins
+        )
+    else:
+        results = replay_run(loaded, out, replay, measurements=measurements, **plugins)
+    report, summary = write_run_report(results), results.summary
+    if failed := next((row for row in results.rows if row["failed"]), None):
+        count = f"{summary['failed']} of {summary['runs']} runs failed"
+        print(f"note: {count}. Run {failed['run']}: {failed['reason']}", file=sys.stderr)
+    if as_json:
+        options.emit(summary | {"report": report}, True)
+        return
+    main = {name: summary["columns"].get(name) for name in kind_of(loaded.kind).columns}
+    shown = {name: {key: stats[key] for key in ("mean", "min", "max")} for name, stats in main.items() if stats}
+    options.emit({key: summary[key] for key in ("measurements", "runs", "failed")} | shown | {"report": report}, False)
+
+
+def register(app: typer.Typer) -> None:
+    app.command("run")(run_command)

@@ -1,0 +1,54 @@
+"""A run's frames: a few small ones for the report, and in a replay all of them on disk."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.output import write_files
+from optnav.render import Frame
+from optnav.render.pictures import encode_png
+
+_MAX_SIDE_PX = 256
+
+
+class Film:
+    """Keeps up to `limit` frames of the first craft, evenly thinned, and the last. Saves all into `folder`."""
+
+    def __init__(self, limit: int = 0, folder: Path | None = None) -> None:
+        self.labels: list[dict[str, Any]] = []
+        """Of each frame that was saved."""
+        self._limit, self._folder = limit, folder
+        self._kept: list[tuple[int, float, tuple[int, int, int], Array]] = []
+        self._seen, self._stride = 0, 1
+
+    def add(self, frame: Frame, craft: int) -> None:
+        """Take note of a frame that reached the flight software."""
+        if self._folder:
+            name = f"frames/{len(self.labels):06}.png"
+            write_files({self._folder / name: encode_png(frame.image)})
+            self.labels.append({"file_name": name, "craft": craft, **frame.labels})
+        if craft or not self._limit:
+            return
+        if len(self._kept) >= self._limit:
+            self._stride *= 2
+        self._kept = [kept for kept in self._kept if kept[0] % self._stride == 0]
+        binning = math.ceil(max(frame.image.shape) / _MAX_SIDE_PX)
+        height, width = (side // binning for side in frame.image.shape)
+        blocks = frame.image[: height * binning, : width * binning].reshape(height, binning, width, binning)
+        small = blocks.mean(axis=(1, 3), dtype=np.float32).round().astype(np.uint16)
+        self._kept.append((self._seen, frame.view.time_s, (frame.window.x, frame.window.y, binning), small))
+        self._seen += 1
+
+    def tables(self) -> dict[str, dict[str, Array]]:
+        """For the history: `film` has a row for each image of `film_images`, which are named by that row."""
+        if not self._kept:
+            return {}
+        _, times, places, images = zip(*self._kept, strict=True)
+        place = np.array(places)
+        return {
+            "film": {"time_s": np.array(times), "origin_px": place[:, :2], "binning": place[:, 2]},
+            "film_images": {str(row): image for row, image in enumerate(images)},
+        }

@@ -1,0 +1,102 @@
+"""The results of a campaign, as its folder holds them."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.errors import InputError
+from optnav.core.folder import JOURNAL, read_record
+from optnav.core.journal import Journal
+from optnav.core.output import plain, provenance
+from optnav.missions.mission import Mission, kind_of, mission_from
+from optnav.missions.run import History, Measurements, read_history
+
+FORMAT_VERSION = 1
+
+
+def history_path(folder: Path, index: int) -> Path:
+    """Where a run's history lies, if it was kept."""
+    return folder / "histories" / f"{index:06}.npz"
+
+
+def _statistics(values: Array) -> dict[str, Any]:
+    known = values[np.isfinite(values)]
+    return {
+        "count": len(known),
+        "mean": known.mean(),
+        "std": known.std(ddof=1) if len(known) > 1 else None,
+        "min": known.min(),
+        "median": np.median(known),
+        "max": known.max(),
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """A row for each run, failed ones too, and the histories that were kept."""
+
+    folder: Path
+    mission: Mission
+    measurements: Measurements
+    plugins: Mapping[str, str]
+    """The names of the user's own code that flew."""
+    rows: Sequence[Mapping[str, Any]]
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """Those of runs.csv."""
+        names = ["run", "failed", *kind_of(self.mission.kind).columns]
+        names += dict.fromkeys(name for row in self.rows for name in row if name not in (*names, "reason"))
+        return [*names, "reason"]
+
+    def column(self, name: str) -> Array:
+        """A column of numbers or booleans as floats, with NaN where a run has no value."""
+        return np.array([row.get(name) for row in self.rows], dtype=float)
+
+    def histories(self) -> Iterator[tuple[int, History]]:
+        """Each run that kept a history, and that history, read one at a time. The first has the film."""
+        for row in self.rows:
+            if (path := history_path(self.folder, row["run"])).is_file():
+                yield row["run"], read_history(path)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json. A column's statistics are over the runs that have a value in it."""
+        numeric = [
+            name
+            for name in self.columns[2:-1]
+            if not any(isinstance(row.get(name), str | list | dict) for row in self.rows)
+            and np.isfinite(self.column(name)).any()
+        ]
+        summarize = kind_of(self.mission.kind).summarize
+        summary = {
+            **provenance("run-summary", FORMAT_VERSION),
+            "kind": self.mission.kind,
+            "measurements": self.measurements,
+            "plugins": self.plugins,
+            "runs": len(self.rows),
+            "failed": sum(row["failed"] for row in self.rows),
+            **(summarize(self.mission, self.rows) if summarize else {}),
+            "columns": {name: _statistics(self.column(name)) for name in numeric},
+        }
+        return dict(plain(summary))
+
+
+def load_results(folder: str | Path) -> Results:
+    """The runs that a folder holds so far. No plug-in is loaded: only their names are read."""
+    folder = Path(folder).expanduser()
+    record = read_record(path := folder / "run.json", "run", FORMAT_VERSION)
+    if not (
+        isinstance(record.get("mission"), dict)
+        and isinstance(record.get("plugins"), dict)
+        and record.get("measurements") in ("images", "ideal")
+    ):
+        raise InputError(f"{path}: damaged: its settings are missing. Restore it from a copy.")
+    rows = [json.loads(text) for _, text in Journal(folder / JOURNAL).entries()]
+    return Results(folder, mission_from(record["mission"], path), record["measurements"], record["plugins"], rows)

@@ -1,0 +1,87 @@
+"""The extended Kalman filter, and the interface that any other filter shares with it."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optnav.core.arrays import Array
+
+Model: TypeAlias = Callable[[Array], tuple[Array, Array]]
+"""A function of the state that returns a value and its Jacobian: a motion, or a measurement."""
+
+
+class Filter(Protocol):
+    """A recursive estimator. A mission makes one as `YourFilter(state, covariance)`."""
+
+    state: Array
+    covariance: Array
+
+    def predict(self, motion: Model, noise: Array) -> None:
+        """Move the state through `motion`, and add the covariance `noise`."""
+
+    def update(
+        self, measured: Array, model: Model, noise: Array, *, gate: float = ..., uncorrected: Array | None = ...
+    ) -> bool:
+        """Take in a measurement with covariance `noise`, and say whether it was used."""
+
+
+def mahalanobis2(error: Array, covariance: Array) -> float:
+    """`errorᵀ covariance⁻¹ error`: χ² distributed where the covariance is right."""
+    return float(error @ np.linalg.solve(covariance, error))
+
+
+class Ekf:
+    """An EKF of any size, with the covariance updated in Joseph's form, which holds for any gain.
+
+    With `iterations` above 1 the measurement is linearized again about the corrected state. That helps
+    where the first correction is far larger than the error that it leaves.
+    """
+
+    def __init__(self, state: ArrayLike, covariance: ArrayLike, iterations: int = 1) -> None:
+        self.state = np.array(state, dtype=float)
+        self.covariance = np.array(covariance, dtype=float)
+        self.iterations = iterations
+
+    def predict(self, motion: Model, noise: Array) -> None:
+        """Move the state through `motion`, and add the covariance `noise`."""
+        self.state, transition = motion(self.state)
+        self.covariance = transition @ self.covariance @ transition.T + noise
+
+    def update(
+        self,
+        measured: Array,
+        model: Model,
+        noise: Array,
+        *,
+        gate: float = math.inf,
+        uncorrected: Array | None = None,
+    ) -> bool:
+        """Take in a measurement with covariance `noise`, and say whether it was used.
+
+        It is refused if its squared Mahalanobis distance from the prediction is over `gate`, or is NaN.
+        The state does not move along the orthonormal rows of `uncorrected`, but their uncertainty still
+        weighs on the rest, as in Schmidt's consider filter.
+        """
+        prior = state = self.state
+        for iteration in range(self.iterations):
+            expected, slope = model(state)
+            residual = measured - expected + slope @ (state - prior)
+            shared = self.covariance @ slope.T
+            weight = np.linalg.inv(slope @ shared + noise)
+            distance2 = residual @ weight @ residual
+            if iteration == 0 and not distance2 <= gate:
+                return False
+            gain = shared @ weight
+            if uncorrected is not None:
+                gain -= uncorrected.T @ (uncorrected @ gain)
+            step = prior + gain @ residual - state
+            state = state + step
+            if iteration + 1 < self.iterations and mahalanobis2(slope @ step, noise) < 100:
+                break  # a step of a few times the noise leaves the linearization as it was
+        kept = np.eye(len(prior)) - gain @ slope
+        covariance = kept @ self.covariance @ kept.T + gain @ noise @ gain.T
+        self.state, self.covariance = state, (covariance + covariance.T) / 2
+        return True
