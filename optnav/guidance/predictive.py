@@ -20,7 +20,9 @@ class GuidanceLaw(Protocol):
         """The Δv in m/s, from the estimated position and velocity. All are inertial, from the target's center."""
 
 
-def predictive_guidance(state: Array, propagate: Propagator, aim_m: Array, tolerance_m: float = 1e-4) -> Array:
+def predictive_guidance(
+    state: Array, propagate: Propagator, aim_m: Array, tolerance_m: float = 1e-4
+) -> Array:
     """The impulse that takes the craft through `aim_m`, by iterating `Δv -= miss / time to go`.
 
     The part of the miss along the arrival velocity changes the time to go instead, so no propellant is

@@ -49,7 +49,9 @@ def fly(
         while pending and pending[0].shot.time_s + imager.config.delay_s <= now + 1e-9:
             arrived.append(pending.popleft())
         # Copies, so that no reading is a view into the plant's own arrays.
-        readings = Readings(now, tuple(arrived), {name: np.array(value) for name, value in plant.sense().items()})
+        readings = Readings(
+            now, tuple(arrived), {name: np.array(value) for name, value in plant.sense().items()}
+        )
         command = software.step(readings)
         if watch:
             watch(readings)

@@ -68,4 +68,6 @@ def mission_from(table: Mapping[str, Any], origin: str | Path) -> Mission:
 
 def load_mission(source: str | Path, overrides: Overrides = ()) -> Mission:
     """A mission file or a bundled name, with dotted keys replaced: `{"body.shape": "eros.obj"}`."""
-    return mission_from(apply_overrides(read_table("mission", source, Mission.model_fields), overrides), source)
+    return mission_from(
+        apply_overrides(read_table("mission", source, Mission.model_fields), overrides), source
+    )

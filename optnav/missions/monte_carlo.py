@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from optnav.core.csvfile import encode_csv
 from optnav.core.errors import InputError, log
 from optnav.core.folder import open_folder
 from optnav.core.output import plain, provenance, to_json, write_files
-from optnav.core.tables import csv_text
 from optnav.core.workers import spread
 from optnav.missions.film import Film
 from optnav.missions.mission import Mission, kind_of
@@ -32,12 +32,18 @@ class _Campaign:
 
     @property
     def plugin_names(self) -> dict[str, str]:
-        named = {role: code if hasattr(code, "__qualname__") else type(code) for role, code in self.plugins.items()}
+        named = {
+            role: code if hasattr(code, "__qualname__") else type(code) for role, code in self.plugins.items()
+        }
         return {role: f"{code.__module__}:{code.__qualname__}" for role, code in sorted(named.items())}
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"measurements": self.measurements, "plugins": self.plugin_names, "mission": self.mission.table()}
+        return {
+            "measurements": self.measurements,
+            "plugins": self.plugin_names,
+            "mission": self.mission.table(),
+        }
 
     def fly(self, index: int, film: Film | None = None) -> _Flown:
         """A replay brings its own film, and shows where a fault arose."""
@@ -54,7 +60,12 @@ class _Campaign:
             reason = f"{type(error).__name__}: {error}"
             if film is not None:
                 log.warning("Run %d raised an error.", index, exc_info=True)
-        row = {"run": index, "failed": bool(reason), **plain(run.row), "reason": " ".join(reason.split())[:500]}
+        row = {
+            "run": index,
+            "failed": bool(reason),
+            **plain(run.row),
+            "reason": " ".join(reason.split())[:500],
+        }
         return row, encode_history(run.history()) if keeps else None
 
 
@@ -71,18 +82,22 @@ def _campaign(mission: Mission, measurements: str | None, plugins: Mapping[str, 
     for role, code in plugins.items():
         if role not in kind.plugins:
             takes = ", ".join(kind.plugins) or "none"
-            raise InputError(f"A mission of kind '{mission.kind}' takes no {role} plug-in. It takes: {takes}.")
+            raise InputError(
+                f"A mission of kind '{mission.kind}' takes no {role} plug-in. It takes: {takes}."
+            )
         if not callable(code):
             raise InputError(f"{role} = {code!r}: should be a function or a class.")
     if "finder" in plugins and chosen == "ideal":
-        raise InputError("A finder has no images to measure with ideal measurements. Use --measurements images.")
+        raise InputError(
+            "A finder has no images to measure with ideal measurements. Use --measurements images."
+        )
     return _Campaign(mission, chosen, plugins, kind.prepare(mission, chosen))
 
 
 def _write_tables(results: Results) -> None:
     write_files(
         {
-            results.folder / "runs.csv": csv_text(results.columns, results.rows),
+            results.folder / "runs.csv": encode_csv(results.rows, results.columns),
             results.folder / "summary.json": to_json(results.summary, indent=1) + "\n",
         }
     )
@@ -108,14 +123,21 @@ def run_mission(
     campaign = _campaign(mission, measurements, plugins)
     with open_folder(out, "run", FORMAT_VERSION, campaign.settings, runs) as folder:
         flights = spread(
-            campaign.fly, folder.missing(), workers=workers, scheduler=scheduler, label="runs", on_death=_crashed
+            campaign.fly,
+            folder.missing(),
+            workers=workers,
+            scheduler=scheduler,
+            label="runs",
+            on_death=_crashed,
         )
         with closing(flights):
             for row, history in flights:
                 if history:
                     write_files({history_path(folder.path, row["run"]): history})
                 folder.append(row["run"], row)
-        results = Results(folder.path, mission, campaign.measurements, campaign.plugin_names, list(folder.rows()))
+        results = Results(
+            folder.path, mission, campaign.measurements, campaign.plugin_names, list(folder.rows())
+        )
         _write_tables(results)
     return results
 

@@ -99,4 +99,6 @@ def load_results(folder: str | Path) -> Results:
     ):
         raise InputError(f"{path}: damaged: its settings are missing. Restore it from a copy.")
     rows = [json.loads(text) for _, text in Journal(folder / JOURNAL).entries()]
-    return Results(folder, mission_from(record["mission"], path), record["measurements"], record["plugins"], rows)
+    return Results(
+        folder, mission_from(record["mission"], path), record["measurements"], record["plugins"], rows
+    )

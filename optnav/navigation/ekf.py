@@ -23,7 +23,13 @@ class Filter(Protocol):
         """Move the state through `motion`, and add the covariance `noise`."""
 
     def update(
-        self, measured: Array, model: Model, noise: Array, *, gate: float = ..., uncorrected: Array | None = ...
+        self,
+        measured: Array,
+        model: Model,
+        noise: Array,
+        *,
+        gate: float = ...,
+        uncorrected: Array | None = ...,
     ) -> bool:
         """Take in a measurement with covariance `noise`, and say whether it was used."""
 

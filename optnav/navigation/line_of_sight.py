@@ -28,7 +28,9 @@ def coast_noise(duration_s: float, density_m2_s3: float, size: int = 6) -> Array
     return noise
 
 
-def center_model(camera: Camera, camera_from_inertial: Array, lag_s: float = 0.0, biased: bool = False) -> Model:
+def center_model(
+    camera: Camera, camera_from_inertial: Array, lag_s: float = 0.0, biased: bool = False
+) -> Model:
     """The pixel of the target's center in a picture taken `lag_s` before the state's time.
 
     If `biased`, states 6 to 8 are the offset, in meters, of the point that is seen from the true center.

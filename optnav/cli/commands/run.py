@@ -13,11 +13,14 @@ _PLUGIN = "MODULE:NAME"
 
 def run_command(
     mission: Annotated[
-        str, typer.Argument(metavar="MISSION", help="A mission file, a bundled name, or an earlier run folder.")
+        str,
+        typer.Argument(metavar="MISSION", help="A mission file, a bundled name, or an earlier run folder."),
     ],
     out: Annotated[
         Path | None,
-        typer.Option("--out", metavar="DIR", help="Folder to write into. Default: the run folder, or NAME-runs."),
+        typer.Option(
+            "--out", metavar="DIR", help="Folder to write into. Default: the run folder, or NAME-runs."
+        ),
     ] = None,
     runs: Annotated[int, typer.Option("--runs", min=1, max=10**7, help="How many runs.")] = 1,
     measurements: Annotated[
@@ -29,11 +32,16 @@ def run_command(
         ),
     ] = None,
     replay: Annotated[
-        int | None, typer.Option("--replay", min=0, metavar="RUN", help="Fly only this run, and save its frames.")
+        int | None,
+        typer.Option("--replay", min=0, metavar="RUN", help="Fly only this run, and save its frames."),
     ] = None,
-    finder: Annotated[str | None, typer.Option("--finder", metavar=_PLUGIN, help="Your center finder.")] = None,
+    finder: Annotated[
+        str | None, typer.Option("--finder", metavar=_PLUGIN, help="Your center finder.")
+    ] = None,
     estimator: Annotated[str | None, typer.Option("--filter", metavar=_PLUGIN, help="Your filter.")] = None,
-    guidance: Annotated[str | None, typer.Option("--guidance", metavar=_PLUGIN, help="Your guidance law.")] = None,
+    guidance: Annotated[
+        str | None, typer.Option("--guidance", metavar=_PLUGIN, help="Your guidance law.")
+    ] = None,
     settings: options.Set = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
@@ -70,8 +78,12 @@ def run_command(
         options.emit(summary | {"report": report}, True)
         return
     main = {name: summary["columns"].get(name) for name in kind_of(loaded.kind).columns}
-    shown = {name: {key: stats[key] for key in ("mean", "min", "max")} for name, stats in main.items() if stats}
-    options.emit({key: summary[key] for key in ("measurements", "runs", "failed")} | shown | {"report": report}, False)
+    shown = {
+        name: {key: stats[key] for key in ("mean", "min", "max")} for name, stats in main.items() if stats
+    }
+    options.emit(
+        {key: summary[key] for key in ("measurements", "runs", "failed")} | shown | {"report": report}, False
+    )
 
 
 def register(app: typer.Typer) -> None:
