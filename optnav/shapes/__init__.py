@@ -1,8 +1,9 @@
 """Meshes, readers, procedural bodies and their catalogs."""
 
-from optnav.shapes.body import Body, Features
+from optnav.shapes.body import Body, Features, describe
 from optnav.shapes.config import BodyConfig, DetailConfig, SiteConfig, SpinConfig
 from optnav.shapes.decimate import simplify
+from optnav.shapes.formats.write import write_mesh
 from optnav.shapes.load import load_body
 from optnav.shapes.mesh import Mesh
 
@@ -14,6 +15,8 @@ __all__ = [
     "Mesh",
     "SiteConfig",
     "SpinConfig",
+    "describe",
     "load_body",
     "simplify",
+    "write_mesh",
 ]

@@ -1,10 +1,13 @@
 """A body: its mesh, with what else is known of it."""
 
+import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.constants import G_M3_KG_S2
 from optnav.geometry.spin import Spin
 from optnav.shapes.mesh import Mesh
 
@@ -64,3 +67,27 @@ def resized(body: Body, scale: float, origin_m: Array | float = 0.0) -> Body:
         boulders=moved(body.boulders),
         site_m=None if body.site_m is None else (body.site_m - origin_m) * scale,
     )
+
+
+def describe(body: Body) -> dict[str, Any]:
+    """What `optnav shape info` prints. The measures of a solid are None for an open mesh."""
+    mesh, solid = body.mesh, body.mesh.closed
+    return {
+        "vertices": len(mesh.vertices_m),
+        "facets": len(mesh.facets),
+        "closed": solid,
+        "volume_m3": mesh.volume_m3 if solid else None,
+        "area_m2": mesh.area_m2,
+        "extent_m": mesh.extent_m,
+        "mean_diameter_m": mesh.mean_diameter_m if solid else None,
+        "max_radius_m": mesh.radius_m,
+        "center_of_volume_m": mesh.center_of_volume_m if solid else None,
+        "principal_inertia_m2": np.linalg.eigvalsh(mesh.inertia_m2) if solid else None,
+        "mass_kg": body.gm_m3_s2 / G_M3_KG_S2,
+        "gm_m3_s2": body.gm_m3_s2,
+        "period_h": math.tau / body.spin.rate / 3600 if body.spin.rate else None,
+        "craters": len(body.craters),
+        "boulders": len(body.boulders),
+        **({} if body.site_m is None else {"site_m": body.site_m}),
+        "notes": body.notes,
+    }

@@ -8,24 +8,29 @@ from pathlib import Path
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.bundled import find
+from optnav.core.bundled import bundled, find
 from optnav.core.config import load_config, merged, validate
 from optnav.core.constants import G_M3_KG_S2
-from optnav.core.errors import InputError
+from optnav.core.errors import InputError, log
 from optnav.geometry.spin import Spin
 from optnav.shapes.body import Body, resized
 from optnav.shapes.config import BodyConfig, SpinConfig
 from optnav.shapes.description import Description
+from optnav.shapes.formats.read import read_shape
 from optnav.shapes.mesh import Mesh
 from optnav.shapes.procedural.generate import generate
 
 DENSITY_KG_M3 = 2000.0
+_NOTED: set[tuple[str, tuple[str, ...]]] = set()
 
 
-def _stamp(path: str | Path) -> tuple[int, int]:
-    """What changes when a file does."""
-    status = Path(path).stat()
-    return status.st_mtime_ns, status.st_size
+def _stamp(path: str | Path | None) -> object:
+    """What changes when a file does. A file that is missing is left for its reader to report."""
+    try:
+        status = Path(path or "").stat()
+    except (OSError, ValueError):
+        return None
+    return path and (status.st_mtime_ns, status.st_size, status.st_ino)
 
 
 @lru_cache(maxsize=64)
@@ -39,7 +44,12 @@ def _description(config: BodyConfig, path: Path, stamp: object) -> Description:
     own["recenter"] |= base["recenter"]
     if own.keys() & {"mass_kg", "density_kg_m3"}:
         base = {key: value for key, value in base.items() if key not in ("mass_kg", "density_kg_m3")}
-    return validate(Description, merged(base, own), path)
+    description = validate(Description, merged(base, own), path)
+    if description.shape.lower().endswith(".toml") or description.shape in bundled("shape"):
+        raise InputError(f"{path}: shape must name a shape file here, not another description.")
+    if description.albedo_file and not description.shape:
+        raise InputError(f"{path}: a procedural body takes no albedo_file. Set detail.albedo_variation.")
+    return description
 
 
 def _patch(body: Body, radius_m: float) -> Body:
@@ -55,15 +65,21 @@ def _patch(body: Body, radius_m: float) -> Body:
     return replace(body, mesh=body.mesh.part(inside), craters=craters, boulders=boulders)
 
 
+@lru_cache(maxsize=2)
+def _read(shape: str, units: str | None, albedo_file: str | None, stamps: object) -> Body:
+    body = read_shape(Path(shape), units, Path(albedo_file) if albedo_file else None)
+    if (shape, body.notes) not in _NOTED:
+        _NOTED.add((shape, body.notes))
+        for note in body.notes:
+            log.warning("%s: %s", Path(shape).name, note)
+    return body
+
+
 @lru_cache(maxsize=4)
 def _geometry(description: Description, stamps: object) -> tuple[Body, float]:
     """The body without spin or mass, and the volume that its mass fills."""
     if description.shape:
-        import trimesh
-
-        read = trimesh.load_mesh(description.shape)
-        scale = 1 if description.units == "m" else 1000
-        body = Body(Mesh(np.array(read.vertices) * scale, np.array(read.faces, np.int32)))
+        body = _read(description.shape, description.units, description.albedo_file, stamps)
         if description.recenter:
             body = resized(body, 1, body.mesh.center_of_volume_m)
         if description.detail or description.site:
@@ -110,7 +126,7 @@ def load_body(config: BodyConfig) -> Body:
     path = find("shape", config.shape).absolute()
     description = _description(own, path, _stamp(path))
     bare = description.model_copy(update={"spin": SpinConfig(), "mass_kg": None, "density_kg_m3": None})
-    body, volume = _geometry(bare, description.shape and _stamp(find("shape", description.shape)))
+    body, volume = _geometry(bare, (_stamp(description.shape), _stamp(description.albedo_file)))
     mass = description.mass_kg
     if mass is None:
         density = DENSITY_KG_M3 if description.density_kg_m3 is None else description.density_kg_m3

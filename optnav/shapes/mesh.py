@@ -9,6 +9,7 @@ import numpy as np
 
 from optnav.core.arrays import Array
 
+METERS = {"km": 1000.0, "m": 1.0}
 _BATCH = 1 << 15  # facets at a time, so that temporary arrays stay in the cache
 
 

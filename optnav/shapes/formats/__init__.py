@@ -1,0 +1,1 @@
+"""Shape files, told apart by their content."""

@@ -1,0 +1,146 @@
+"""From a file of any format to a mended mesh in meters."""
+
+import io
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.errors import InputError
+from optnav.core.textfile import decode, read_bytes
+from optnav.shapes.body import Body
+from optnav.shapes.config import MAX_FACETS
+from optnav.shapes.formats import containers, labels, stl
+from optnav.shapes.formats.contents import Contents, check_size
+from optnav.shapes.formats.grid import read_grid
+from optnav.shapes.formats.obj import read_obj
+from optnav.shapes.formats.ply import read_ply
+from optnav.shapes.formats.polygons import triangulated
+from optnav.shapes.formats.rows import VERTEX, scan
+from optnav.shapes.formats.tables import read_counted, read_off
+from optnav.shapes.mend import mend, surrounds
+from optnav.shapes.mesh import METERS, Mesh
+
+MAX_BYTES = 2_000_000_000
+_ARCHIVES = (b"\x1f\x8b", b"PK\x03\x04", b"BZh", b"\xfd7zXZ", b"7z\xbc\xaf")
+_KNOWN = "OBJ, PLY, STL, OFF, GLB, PDS v/f tables, plate models, DAMIT, ICQ, TetGen, radius grids and DSK"
+
+
+def _head(data: bytes) -> str:
+    """The start of a file, good enough to search in whatever its encoding."""
+    return re.sub(rb"\r\n?", b"\n", data[:8192].replace(b"\0", b"")).decode("ascii", "ignore")
+
+
+def _from_text(text: str, head: str, path: Path) -> Contents:
+    if re.search(r"^\s*solid\b", head, re.I | re.M) and re.search(r"^\s*facet\s+normal", head, re.I | re.M):
+        return stl.read_text_stl(text, path)
+    if len(text) > 8 * MAX_FACETS:
+        check_size(path, text.count("\nf"))
+    off = re.search(r"^[ \t]*[CN]?OFF(?=\s*$|[ \t]+\d)", text[:8192], re.M)
+    rows = scan(text[: off.start()] + text[off.end() :] if off else text, path)
+    if (rows.tag == VERTEX).any():
+        return read_obj(rows)
+    if found := read_off(rows) if off else read_counted(rows) or read_grid(rows):
+        return found
+    line = rows.line[0] if len(rows) else 1
+    raise InputError(f"{path}, line {line}: not a shape in any known format. These are read: {_KNOWN}.")
+
+
+def _from_bytes(data: bytes, path: Path) -> Contents:
+    head = _head(data)
+    if data.startswith(b"DAS/DSK"):
+        return containers.read_dsk(path)
+    if data.startswith(b"glTF"):
+        return containers.read_glb(data, path)
+    if stl.is_binary_stl(data):
+        return stl.read_binary_stl(data, path)
+    if data.startswith(_ARCHIVES):
+        raise InputError(f"{path}: a compressed file. Unpack it first.")
+    if head.startswith("version https://git-lfs"):
+        raise InputError(f"{path}, line 1: a Git LFS pointer, not the shape. Run git lfs pull.")
+    if re.search(r"^\s*ply\s*$", head, re.I | re.M) and re.search(
+        r"^\s*(format|element)\s", head, re.I | re.M
+    ):
+        return read_ply(data, path)
+    if path.suffix.lower() in (".lbl", ".xml", ".lblx") and re.search("PDS_VERSION_ID|<Product_", head):
+        raise InputError(f"{path}: a PDS label. Name the table beside it instead.")
+    if path.suffix.lower() == ".stl" and b"\0\0" in data[80:134] and stl.announced_facets(data):
+        check_size(path, stl.announced_facets(data))
+        count = f"{stl.announced_facets(data):,} facets"
+        raise InputError(f"{path}: a binary STL of the wrong length for its {count}. Download it again.")
+    return _from_text(decode(data, path), head, path)
+
+
+def _units(path: Path, given: str | None, stated: str | None) -> tuple[str, list[str]]:
+    """The unit to use, and what to say about it."""
+    source = "the file"
+    if not stated:
+        stated, source = labels.units_in_label(path)
+    if given:
+        return given, [f"read in {given} as asked, though {source} says {stated}."] * (
+            stated not in (None, given)
+        )
+    return stated or "km", ["no unit is stated, so km is assumed. Set units to say which."] * (not stated)
+
+
+def _read_albedo(path: Path, vertices: int) -> Array:
+    data = read_bytes(path)
+    if data.startswith(b"\x93NUMPY"):
+        try:
+            albedo = np.load(io.BytesIO(data)).astype(float, casting="same_kind").ravel()
+        except (ValueError, TypeError, EOFError, MemoryError):
+            raise InputError(f"{path}: not a whole NPY array of numbers. Save it again.") from None
+    else:
+        rows = scan(re.sub(r"(?m)^(\s*\d+),(\d+\s*)$", r"\1.\2", decode(data, path)), path)
+        rows.refuse(rows.count != 1, "write one albedo on each line.")
+        albedo = rows.columns(0, 1, "an albedo")[:, 0]
+        rows.refuse(albedo < 0, "an albedo cannot be negative.")
+    if len(albedo) != vertices:
+        raise InputError(
+            f"{path}: {len(albedo):,} albedos for a shape file of {vertices:,} vertices. Give one each."
+        )
+    return np.asarray(albedo)
+
+
+def _as_mesh(contents: Contents, path: Path, albedo_file: Path | None) -> tuple[Mesh, list[str]]:
+    """Checked triangles, still in the file's unit, with notes."""
+    vertices, sides, notes = contents.vertices, contents.sides, list(contents.notes)
+    if not len(contents.corners):
+        raise InputError(f"{path}: the file holds no facets.")
+    if not (finite := (np.abs(vertices) < 1e30).all(1)).all():
+        raise InputError(f"{path}, vertex {np.argmin(finite)}: a NaN or an infinity. The file is damaged.")
+    albedo = _read_albedo(albedo_file, len(vertices)) if albedo_file else contents.albedo
+    if albedo is not None and not (valid := np.isfinite(albedo) & (albedo >= 0)).all():
+        raise InputError(f"{albedo_file or path}, vertex {np.argmin(valid)}: an albedo must be 0 or more.")
+    check_size(path, len(contents.corners) / 3 if sides is None else len(contents.corners) - 2 * len(sides))
+    if sides is None or sides.max() == 3:
+        return Mesh(vertices, contents.corners.reshape(-1, 3), albedo), notes
+    notes.append(f"split {np.count_nonzero(sides > 3):,} polygons into triangles.")
+    return Mesh(vertices, triangulated(vertices, contents.corners, sides), albedo), notes
+
+
+def read_shape(path: Path, units: str | None = None, albedo_file: Path | None = None) -> Body:
+    """The mesh in a file, with notes on what was assumed or mended. A fault raises `InputError`."""
+    if path.is_file() and path.stat().st_size > MAX_BYTES:
+        raise InputError(
+            f"{path}: past the limit of {MAX_BYTES / 1e9:g} GB for a shape. Use a coarser model."
+        )
+    data = read_bytes(path)
+    contents = _from_bytes(data, path)
+    unit, notes = _units(path, units, contents.units or labels.units_in_comment(_head(data)))
+    last_line = data.count(b"\n") + 1 if data.rstrip(b"\0 ")[-1:] not in b"\r\n" else 0
+    del data
+    read, split = _as_mesh(contents, path, albedo_file)
+    mesh, mended = mend(replace(read, vertices_m=read.vertices_m * METERS[unit]), contents.seams)
+    if not len(mesh.facets):
+        raise InputError(f"{path}: no facet has any area. Check the coordinates.")
+    # Rows of v and f announce no count. A cut shows as a last line without its end, and a body left open.
+    cut = last_line and contents.format.startswith("OBJ") and len(mesh.facets) > 20 and not mesh.closed
+    if cut and (len(mesh.vertices_m) < 0.9 * len(read.vertices_m) or surrounds(mesh)):
+        raise InputError(
+            f"{path}, line {last_line}: the file stops within a line and the surface is open, so it seems "
+            "cut short. Download it again; if it is whole, end its last line."
+        )
+    return Body(mesh, notes=(*notes, *split, *mended))
