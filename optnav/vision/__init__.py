@@ -1,1 +1,17 @@
-"""Flight software: pixels in, measurements with covariance out."""
+"""Pixels in, measurements with covariance out."""
+
+from optnav.vision.center import Center, CenterFinder, Context, OnboardModel
+from optnav.vision.finders import METHODS, find_center, find_sources, make_finder
+from optnav.vision.phase import phase_offset
+
+__all__ = [
+    "METHODS",
+    "Center",
+    "CenterFinder",
+    "Context",
+    "OnboardModel",
+    "find_center",
+    "find_sources",
+    "make_finder",
+    "phase_offset",
+]

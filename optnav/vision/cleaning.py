@@ -1,0 +1,116 @@
+"""Telling light that came through the optics from hot pixels and cosmic rays."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.compiled import kernel
+from optnav.render.camera_config import CameraConfig
+from optnav.render.optics import make_psf
+
+
+class Blur(NamedTuple):
+    """What a point of light looks like."""
+
+    sigma_px: float
+    """Of the Gaussian with the same core."""
+    variance_px2: float
+    """Its second moment along one axis, with the pixel's own."""
+    neighbor: float
+    """The least share of a pixel's light that its neighbors get, on average."""
+    calibrated: bool
+
+
+UNKNOWN_BLUR = Blur(0.45, 0.28, 0.08, False)
+"""The sharpest optics that an image with no calibration is taken to have."""
+
+
+@lru_cache(maxsize=16)
+def blur_of(camera: CameraConfig) -> Blur:
+    """A camera's blur, jitter included."""
+    from statistics import NormalDist
+
+    psf = make_psf(camera)
+    if not psf.reach:
+        return Blur(0.0, 1 / 12, 0.0, True)
+    along_x, along_y = (psf.shares(axis, np.zeros(1))[:, 0].astype(float) for axis in (0, 1))
+    point = along_y.T @ along_x
+    profiles, offsets = (point.sum(axis=0), point.sum(axis=1)), np.arange(-psf.reach, psf.reach + 1)
+    core = min(sum(profile.max() for profile in profiles) / 2, 1 - 1e-12)
+    sigma = 0.5 / NormalDist().inv_cdf((1 + core) / 2)
+    variance = max(sum(profile @ offsets**2 for profile in profiles) / 2, 1 / 12 + min(sigma, 0.4) ** 2)
+    padded = np.pad(point, 1)
+    y, x = divmod(int(padded.argmax()), len(padded))
+    sides = min(padded[y, x - 1] + padded[y, x + 1], padded[y - 1, x] + padded[y + 1, x])
+    corners = min(padded[y - 1, x - 1] + padded[y + 1, x + 1], padded[y - 1, x + 1] + padded[y + 1, x - 1])
+    neighbor = min(sides / 2 / padded[y, x], math.sqrt(max(corners, 0) / 2 / padded[y, x]))
+    return Blur(sigma, float(variance), float(neighbor), True)
+
+
+@kernel
+def repair(signal: Array, bad: Array, neighbor: float, sky: float, shot: float, spare_edges: bool) -> int:
+    """Give undefined pixels, and those too sharp for the optics, their neighbors' median. Returns how many.
+
+    Blur is linear, so in any scene two opposite neighbors hold at least `2 · neighbor` of a pixel's light,
+    and two diagonal ones `2 · neighbor²`. `spare_edges` keeps pixels that have three bright neighbors.
+    """
+    height, width = signal.shape
+    around, repaired, faint = np.empty(9), 0, 4 * sky
+    for y in range(height):
+        for x in range(width):
+            value = signal[np.uint64(y), np.uint64(x)]
+            if value <= faint:
+                continue
+            for k in range(9):
+                row, column = y + k // 3 - 1, x + k % 3 - 1
+                around[k] = signal[
+                    row - (row == height) + (row < 0), column - (column == width) + (column < 0)
+                ]
+            sharp = value != value
+            for k in range(4):
+                least = 1.2 * value * (neighbor if k % 2 else neighbor * neighbor)
+                lack = least - around[k] - around[8 - k]
+                sharp |= neighbor > 0 and lack > 0 and lack * lack > 25 * (2 * sky * sky + shot * least)
+            if not sharp:
+                continue
+            known = 0
+            for k in range(9):  # an insertion sort, in place
+                item, place = around[k], known
+                if k != 4 and item == item:
+                    while place and around[place - 1] > item:
+                        around[place] = around[place - 1]
+                        place -= 1
+                    around[place] = item
+                    known += 1
+            if not (spare_edges and known > 2 and value < 2 * around[known - 3]):
+                signal[y, x] = around[(known - 1) // 2] if known > 2 else 0.0
+                bad[y, x] = True
+                repaired += 1
+    return repaired
+
+
+@kernel
+def mark(signal: Array, threshold: float, ignore_lone: bool, marked: Array) -> None:
+    """Mark pixels that are above `threshold`, alone and after 3 × 3 binomial smoothing.
+
+    With `ignore_lone` the brightest of the nine counts only as much as the second, so no hot pixel passes.
+    """
+    height, width = signal.shape
+    for y in range(height):
+        for x in range(width):
+            if signal[np.uint64(y), np.uint64(x)] <= threshold:
+                continue
+            total, first, second, first_weight = 0.0, 0.0, 0.0, 0.0
+            for k in range(9):
+                row, column = y + k // 3 - 1, x + k % 3 - 1
+                if 0 <= row < height and 0 <= column < width:
+                    value, weight = signal[row, column], 0.25 if k == 4 else 0.125 if k % 2 else 0.0625
+                    total += weight * value
+                    if value > first:
+                        first, second, first_weight = value, first, weight
+                    elif value > second:
+                        second = value
+            marked[y, x] = total - ignore_lone * first_weight * (first - second) > threshold

@@ -1,0 +1,141 @@
+"""The built-in center finders, and a user's own."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.errors import InputError, suggestion
+from optnav.core.images import grey
+from optnav.core.plugins import load_plugin
+from optnav.vision.center import Center, CenterFinder, Context, NotFound
+from optnav.vision.centroids import brightness_centroid, mask_centroid
+from optnav.vision.gaussian import fit_gaussian
+from optnav.vision.phase import own_spread, phase_correction
+from optnav.vision.sources import Source, detect
+
+_HANDOVER = (0.5, 2.0)
+"""`auto` passes from the fit to the centroid as the body's own variance goes through these shares of the blur's."""
+_UNKNOWN_BLUR_PX2 = 1.5
+_UNKNOWN_PHASE_ERROR = 0.5
+"""Of a center of brightness under an unknown Sun, over the light's RMS width: a quarter of a sphere's radius."""
+_NOTHING_KNOWN = Context()
+
+
+def _moment(source: Source, context: Context) -> Center:
+    return source.center("moment", *mask_centroid(source))
+
+
+def _brightness(source: Source, context: Context) -> Center:
+    return source.center("brightness", *brightness_centroid(source))
+
+
+def _psf(source: Source, context: Context) -> Center:
+    return source.center("psf", *fit_gaussian(source)[:3])
+
+
+def _phase(source: Source, context: Context) -> Center:
+    x, y, covariance = brightness_centroid(source)
+    correction = phase_correction(own_spread(source), source, context)
+    return source.center("phase", x + correction.x, y + correction.y, covariance, correction.systematic)
+
+
+def _auto(source: Source, context: Context) -> Center:
+    """The fit and the centroid both measure the center of the light, so any blend of them does too."""
+    blur, (xx, xy, yy) = source.field.blur, own_spread(source)
+    size = (xx + yy) / 2 / (blur.variance_px2 if blur.calibrated else _UNKNOWN_BLUR_PX2)
+    share = min(max((_HANDOVER[1] - size) / (_HANDOVER[1] - _HANDOVER[0]), 0), 1)
+    try:
+        fit = fit_gaussian(source) if share and (blur.sigma_px > 0.3) else None
+    except NotFound:
+        fit = None
+    x, y, covariance = fit[:3] if fit and share == 1 else brightness_centroid(source)
+    if fit:
+        x, y = x + share * (fit.x - x), y + share * (fit.y - y)
+        covariance = covariance + share * (fit.covariance - covariance)
+        own = fit.excess_px2 if blur.calibrated else 0.0
+        xx, xy, yy = xx + share * (own - xx), (1 - share) * xy, yy + share * (own - yy)
+    if context.camera is None or context.sun_camera is None:
+        return source.center("auto", x, y, covariance, _UNKNOWN_PHASE_ERROR * math.sqrt(max(xx + yy, 0) / 2))
+    correction = phase_correction((xx, xy, yy), source, context)
+    return source.center("auto", x + correction.x, y + correction.y, covariance, correction.systematic)
+
+
+_METHODS: dict[str, Callable[[Source, Context], Center]] = {
+    "moment": _moment,
+    "brightness": _brightness,
+    "psf": _psf,
+    "phase": _phase,
+    "auto": _auto,
+}
+METHODS = tuple(_METHODS)
+"""The built-in methods' names."""
+
+
+def _checked(image: Array, context: Context) -> Array:
+    image = np.asarray(image)
+    if image.ndim != 2 or image.dtype.kind not in "iuf" or not image.size:
+        image = grey(image)
+    height, width = image.shape
+    expected = context.window or (context.camera.geometry.frame if context.camera else None)
+    if expected and tuple(expected[2:]) != (width, height):
+        holder = "window" if context.window else "camera"
+        raise InputError(
+            f"the image is {width} × {height} pixels, but the {holder} is {expected[2]} × {expected[3]}. "
+            "Use the camera that took it, and say where a window lies."
+        )
+    return image
+
+
+def _known(method: str) -> str:
+    if method not in _METHODS:
+        raise InputError(f"Unknown method '{method}'. {suggestion(method, METHODS)}")
+    return method
+
+
+def find_center(image: Array, context: Context = _NOTHING_KNOWN, method: str = "auto") -> Center:
+    """The center of the likeliest source in an image, by one of `METHODS`.
+
+    An image with nothing to measure gives `found=False` and a reason. A method that lacks what it needs from
+    the context is an `InputError`.
+    """
+    measure, image = _METHODS[_known(method)], _checked(image, context)
+    try:
+        return measure(detect(image, context)[0], context)
+    except NotFound as reason:
+        return Center(False, method=method, reason=str(reason))
+
+
+def find_sources(image: Array, context: Context = _NOTHING_KNOWN) -> list[Center]:
+    """The center of brightness of each source that could be the body, likeliest first."""
+    try:
+        return [_brightness(source, context) for source in detect(_checked(image, context), context)]
+    except NotFound:
+        return []
+
+
+def _call_own(finder: CenterFinder, name: str, image: Array, context: Context) -> Center:
+    center = finder(image, context)
+    if not isinstance(center, Center):
+        raise InputError(f"Finder '{name}' returned {center!r:.60}. Return an optnav.vision.Center.")
+    covariance = np.asarray(center.covariance_px2, float)
+    if covariance.shape != (2, 2):
+        raise InputError(f"Finder '{name}' returned a covariance of shape {covariance.shape}. Make it 2 × 2.")
+    if center.found and not math.isfinite(center.x_px + center.y_px):
+        return Center(False, method=name, reason="the finder's position is not finite")
+    return replace(center, method=center.method or name, covariance_px2=covariance)
+
+
+def make_finder(method: str | CenterFinder) -> CenterFinder:
+    """A finder from a built-in name, from `package.module:name`, or from a user's function or class.
+
+    Never pass a string that came from a file unless it is in `METHODS`: the second form runs code.
+    """
+    if isinstance(method, str) and ":" not in method:
+        return partial(find_center, method=_known(method))
+    own = load_plugin(method) if isinstance(method, str) else method
+    name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
+    return partial(_call_own, own() if isinstance(own, type) else own, name)

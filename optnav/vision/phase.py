@@ -1,0 +1,139 @@
+"""From the center of the light to the center of the body, taken as a sphere."""
+
+import math
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.errors import InputError
+from optnav.render.reflectance import SurfaceConfig, make_law
+from optnav.vision.center import Context
+from optnav.vision.sources import Source
+
+_NODES = 24
+_LAMBERT = SurfaceConfig()
+
+
+class Lighting(NamedTuple):
+    """The sky about a source, in axes toward the Sun and across."""
+
+    phase: float
+    pixels_from_angles: Array
+    """2 × 2, in pixels per radian."""
+
+
+class Correction(NamedTuple):
+    """What to add to a center of brightness, and the error (1σ) that an irregular shape leaves."""
+
+    x: float
+    y: float
+    systematic: float
+
+
+@lru_cache(maxsize=1024)
+def _sphere_moments(surface: SurfaceConfig | None, phase_deg: int) -> tuple[float, float, float]:
+    """A unit sphere's mean sunward position, and its variances along and across. No surface: of the lit area."""
+    phase = math.radians(min(phase_deg, 179.99))
+    nodes, weights = np.polynomial.legendre.leggauss(_NODES)
+    longitude, latitude = phase / 2 + nodes * (math.pi - phase) / 2, nodes[:, None] * math.pi / 2
+    emission, incidence = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.cos(longitude - phase)
+    light = emission * np.cos(latitude) * weights * weights[:, None]
+    if surface:
+        ones, albedo = np.ones(light.size), surface.albedo or 0.25
+        law = make_law(surface, albedo)
+        light *= law(incidence.ravel(), emission.ravel(), math.cos(phase) * ones, albedo * ones).reshape(
+            light.shape
+        )
+    light /= light.sum()
+    along = np.cos(latitude) * np.sin(longitude)
+    mean = float(np.sum(light * along))
+    return mean, float(np.sum(light * along**2)) - mean**2, float(np.sum(light * np.sin(latitude) ** 2))
+
+
+def sphere_moments(phase: float, surface: SurfaceConfig | None) -> list[float]:
+    """`_sphere_moments` between whole degrees."""
+    whole, part = divmod(math.degrees(phase), 1)
+    below, above = _sphere_moments(surface, int(whole)), _sphere_moments(surface, int(whole) + 1)
+    return [low + part * (high - low) for low, high in zip(below, above, strict=True)]
+
+
+def phase_offset(
+    phase: float, centroid: Literal["brightness", "mask"] = "brightness", surface: SurfaceConfig = _LAMBERT
+) -> float:
+    """The sunward shift of a distant sphere's centroid, in radii.
+
+    That of the brightness depends on the reflectance law. That of the mask is `4 (1 - cos α) / (3π)`.
+    """
+    return sphere_moments(phase, surface if centroid == "brightness" else None)[0]
+
+
+def surface_of(context: Context) -> SurfaceConfig:
+    """The reflectance to assume."""
+    return context.surface or (context.model.surface if context.model else _LAMBERT)
+
+
+def lighting_at(x: float, y: float, context: Context, method: str) -> Lighting:
+    """The phase angle and the Sun's direction at a pixel."""
+    if context.camera is None or context.sun_camera is None:
+        raise InputError(
+            f"Method '{method}' needs the camera and the Sun's direction. "
+            "Give --scene, or in Python a Context with camera and sun_camera."
+        )
+    camera = context.camera.geometry
+    u, v = camera.ideal((x, y)).tolist()
+    sun = np.asarray(context.sun_camera, float).tolist()
+    length, sun_length = math.hypot(u, v, 1), math.hypot(*sun)
+    if not 0 < sun_length < math.inf:
+        raise InputError("sun_camera must be a direction, finite and not zero.")
+    rx, ry, rz = u / length, v / length, 1 / length
+    sx, sy, sz = (part / sun_length for part in sun)
+    cosine = rx * sx + ry * sy + rz * sz
+    ax, ay, az = sx - cosine * rx, sy - cosine * ry, sz - cosine * rz
+    phase = math.atan2(math.hypot(ax, ay, az), -cosine)
+    if math.sin(phase) < 1e-9:  # any direction serves
+        ax, ay, az = rz, 0, -rx
+    axes = np.array([[ax, ry * az - rz * ay], [ay, rz * ax - rx * az], [az, rx * ay - ry * ax]])
+    slope = (
+        camera.jacobian((rx, ry, rz))
+        if camera.distortion
+        else np.array([[camera.fx_px, 0, -u * camera.fx_px], [0, camera.fy_px, -v * camera.fy_px]]) * length
+    )
+    return Lighting(phase, slope @ axes / math.hypot(ax, ay, az))
+
+
+def own_spread(source: Source) -> tuple[float, float, float]:
+    """A source's second moments without the blur."""
+    (xx, xy, yy), blur = source.spread, source.field.blur.variance_px2
+    return xx - blur, xy, yy - blur
+
+
+def phase_correction(spread: tuple[float, float, float], source: Source, context: Context) -> Correction:
+    """The correction for a body whose light has the second moments `spread`, without the blur.
+
+    These give the radius: unlike a mask's area, they do not depend on a threshold. While the blur hides the
+    body's size, the context's diameter and range give it, so the correction is the same in meters all the way.
+    """
+    lighting = lighting_at(source.x, source.y, context, "phase")
+    offset, along, across = sphere_moments(lighting.phase, surface_of(context))
+    (a, b), (c, d) = lighting.pixels_from_angles.tolist()
+    scale = math.sqrt(abs(a * d - b * c))
+    xx, xy, yy = spread
+    seen_along = max(d * d * xx - 2 * b * d * xy + b * b * yy, 0) / scale**2
+    seen_across = max(c * c * xx - 2 * a * c * xy + a * a * yy, 0) / scale**2
+    radius = math.sqrt((seen_along + seen_across) / (along + across))
+    diameter_m = context.diameter_m or (context.model.body.mesh.mean_diameter_m if context.model else None)
+    expected = radius
+    if diameter_m and context.range_m:
+        expected = scale * diameter_m / 2 / context.range_m
+    trust = expected**2 / (expected**2 + source.field.blur.variance_px2)
+    radius = expected + trust * (radius - expected)
+
+    # How unlike a sphere's the light is spread says how irregular the body is.
+    skew = (d * c * xx - (a * d + b * c) * xy + a * b * yy) / scale**2
+    total = seen_along + seen_across
+    unlike = math.hypot(seen_along - total * along / (along + across), skew) / total if total else 0.0
+    systematic = radius * (0.02 + 0.03 * math.sin(lighting.phase / 2) + 0.3 * trust * min(unlike, 0.5))
+    shift = -offset * radius / scale
+    return Correction(shift * a, shift * c, systematic)
