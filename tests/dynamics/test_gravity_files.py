@@ -1,0 +1,79 @@
+import math
+
+import numpy as np
+import pytest
+
+from optnav.core.errors import InputError
+from optnav.dynamics.gravity_files import read_gravity
+from optnav.dynamics.harmonics import HarmonicGravity
+from optnav.shapes import BodyConfig, load_body
+
+SMALL = """16.0, 4.5D-04, 0, 2, 2, 1, 0, 0
+2, 0, -0.05, 0
+2, 1, 0, 0
+2, 2, 0.08, -0.03
+"""
+
+
+def written(tmp_path, text, encoding="utf-8"):
+    (tmp_path / "field.tab").write_text(text, encoding=encoding)
+    return tmp_path / "field.tab"
+
+
+def test_near15a_reads_alike_from_its_label_and_from_a_header(data):
+    labeled, headed = (
+        read_gravity(data / "gravity" / name) for name in ("n15acoeff.tab", "433ErosExterior.dat")
+    )
+    for field in (labeled, headed):
+        assert (field.degree, field.radius_m, field.coefficients[0]) == (15, 16_000, 1)
+        assert field.gm_m3_s2 == pytest.approx(446_275.472004, rel=1e-14)
+    np.testing.assert_allclose(labeled.coefficients, headed.coefficients, rtol=1e-11)
+    assert labeled.tables[1, 2, 2] == -2.81095559016e-2
+
+
+def test_a_header_in_meters(data, caplog):
+    vesta = read_gravity(data / "gravity/VESTA20H.txt")
+    assert (vesta.degree, vesta.radius_m, vesta.gm_m3_s2) == (20, 265e3, 1.72882449693e10)
+    assert "meters" in caplog.text
+
+
+def test_icgem_with_fortran_exponents(data):
+    mars = read_gravity(data / "gravity/mars_jgm85f01_truncated.gfc")
+    assert (mars.degree, mars.radius_m, mars.gm_m3_s2) == (12, 3394.2e3, 4.2828376383e13)
+    assert -math.sqrt(5) * mars.tables[0, 2, 0] == pytest.approx(1.9587e-3, rel=1e-4)  # J2
+
+
+def test_the_shape_of_eros_gives_its_measured_degree_two(data):
+    measured = read_gravity(data / "gravity/n15acoeff.tab")
+    mesh = load_body(BodyConfig(shape=str(data / "shapes/eros_gaskell_49k.obj"))).mesh
+    computed = HarmonicGravity.from_mesh(mesh, measured.gm_m3_s2, 2, measured.radius_m)
+    np.testing.assert_allclose(computed.tables[0, 2, ::2], measured.tables[0, 2, :3:2], rtol=0.03)
+
+
+def test_unnormalized_terms_and_stated_units(tmp_path):
+    field = read_gravity(written(tmp_path, SMALL.replace("2, 1, 0, 0\n2, 0", "2, 0, 0, 0\n2, 0")), units="m")
+    assert field.radius_m == 16
+    np.testing.assert_allclose(field.tables[0, 2, ::2], [-0.05 / math.sqrt(5), 0.08 / math.sqrt(5 / 12)])
+
+
+def test_titles_tabs_and_utf16(tmp_path):
+    saved = read_gravity(written(tmp_path, "My field\n\n" + SMALL.replace(", ", "\t"), "utf-16"))
+    np.testing.assert_array_equal(saved.coefficients, [1, 0, 0, 0, -0.05, 0, 0, 0.08, -0.03])
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        (SMALL.partition("\n")[2], "no GM"),
+        (SMALL.replace("-0.05", "nan"), "line 2"),
+        (SMALL.replace("-0.05", "-0,05"), "line 2"),
+        (SMALL.replace("2, 1, 0, 0\n2, 2", "2, 3, 0, 0\n2, 2"), "line 3"),
+        (SMALL + "2, 0, 1, 0", "twice"),
+        (SMALL.replace("0, 2, 2, 1", "0, 3, 3, 1"), "complete to degree 3"),
+        (SMALL.replace("16.0, 4.5D-04", "16.0, 4.5e5"), "fit no body"),
+        ("nothing here", "no coefficients"),
+    ],
+)
+def test_bad_files_are_named(tmp_path, text, complaint):
+    with pytest.raises(InputError, match=f"field.tab.*{complaint}"):
+        read_gravity(written(tmp_path, text))
