@@ -14,7 +14,7 @@ class FormConfig(Config):
     """The overall form of a procedural body."""
 
     kind: Literal["ellipsoid", "top", "elongated", "contact-binary", "patch"] = "ellipsoid"
-    """A top has a ridge on its equator. Elongated and binary forms lie along x. A patch is open, with z up."""
+    """A top has an equatorial ridge. Elongated and binary forms lie along x. A patch is open, with z up."""
     extent_m: tuple[Length, Length, Length] = (1000.0, 1000.0, 1000.0)
     """The full lengths along x, y and z, before lumps and bend. A patch ignores the last."""
     lumps: float = Field(0.0, ge=0, le=0.3)

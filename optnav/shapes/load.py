@@ -16,7 +16,6 @@ from optnav.geometry.spin import Spin
 from optnav.shapes.body import Body, resized
 from optnav.shapes.config import BodyConfig, SpinConfig
 from optnav.shapes.description import Description
-from optnav.shapes.formats.read import read_shape
 from optnav.shapes.mesh import Mesh
 from optnav.shapes.procedural.generate import generate
 
@@ -67,6 +66,8 @@ def _patch(body: Body, radius_m: float) -> Body:
 
 @lru_cache(maxsize=2)
 def _read(shape: str, units: str | None, albedo_file: str | None, stamps: object) -> Body:
+    from optnav.shapes.formats.read import read_shape  # which brings Numba with it
+
     body = read_shape(Path(shape), units, Path(albedo_file) if albedo_file else None)
     if (shape, body.notes) not in _NOTED:
         _NOTED.add((shape, body.notes))

@@ -88,7 +88,7 @@ def _against_neighbors(mesh: Mesh) -> Array:
 
 def _inside_out(mesh: Mesh) -> Array:
     """Which facets are of a piece that encloses a negative volume. A sheet has no inside, and stays."""
-    if mesh.closed and 2 * len(mesh.vertices_m) - len(mesh.facets) == 4:  # by Euler's formula, one piece
+    if mesh.watertight and 2 * len(mesh.vertices_m) - len(mesh.facets) == 4:  # by Euler's formula, one piece
         return np.full(len(mesh.facets), mesh.volume_m3 < 0)
     labels, areas = shells(mesh), mesh.area_vectors_m2()
     sizes = np.sqrt(np.einsum("ij,ij->i", areas, areas))
@@ -124,10 +124,11 @@ def _compact(mesh: Mesh) -> Mesh:
 def mend(read: Mesh, seams: bool = False) -> tuple[Mesh, list[str]]:
     """A sound mesh, and what was done to it. `seams` says that welding is routine, and needs no note."""
     used = mesh = _compact(read)
-    if not (mesh.closed and _sized(mesh).all()):
+    welded = 0
+    if not (mesh.watertight and _sized(mesh).all()):
         mesh = _compact(_welded(mesh))
-    welded = len(used.vertices_m) - len(mesh.vertices_m)
-    mesh = _compact(_without_degenerate(mesh))
+        welded = len(used.vertices_m) - len(mesh.vertices_m)
+        mesh = _compact(_without_degenerate(mesh))
     if not len(mesh.facets):
         return mesh, []
     before = mesh.facets[:, 0]

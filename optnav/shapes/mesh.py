@@ -58,8 +58,17 @@ class Mesh:
         return np.array([np.ptp(axis) for axis in self.vertices_m.T])
 
     @cached_property
+    def watertight(self) -> bool:
+        """Whether every edge has just two facets, which run along it in opposite directions."""
+        keys = edge_keys(self.facets)
+        keys.sort()
+        return bool(np.array_equal(keys[::2] ^ 1, keys[1::2]) and (keys[1:] > keys[:-1]).all())
+
+    @cached_property
     def closed(self) -> bool:
         """Whether every edge is run along as often in one direction as in the other."""
+        if self.watertight:
+            return True
         keys = edge_keys(self.facets)
         keys.sort()
         backward = (keys & 1).astype(bool)
@@ -100,7 +109,7 @@ class Mesh:
 
     @cached_property
     def inertia_m2(self) -> Array:
-        """The inertia tensor per unit mass about the center of volume, of a closed mesh at uniform density."""
+        """A closed mesh's inertia tensor per unit mass, at uniform density, about its center of volume."""
         second = np.zeros((3, 3))
         for volumes, corners in self._tetrahedra():
             for point in (*corners, corners.sum(0)):

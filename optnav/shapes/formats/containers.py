@@ -65,7 +65,7 @@ def read_dsk(path: Path) -> Contents:
 
 
 def read_glb(data: bytes, path: Path) -> Contents:
-    """All the meshes of a scene. Published asteroids seldom keep glTF's meters, so no unit is assumed here."""
+    """All the meshes of a scene. Published asteroids seldom keep glTF's meters, so its unit is left open."""
     import trimesh
 
     try:

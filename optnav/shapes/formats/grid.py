@@ -45,9 +45,7 @@ def read_grid(rows: Rows) -> Contents | None:
     lower = np.stack([index[1:-1], ahead[1:-1], ahead[2:]], -1)
     upper = np.stack([index[:-2], ahead[1:-1], index[1:-1]], -1)
     facets = np.vstack([lower, upper])
-    notes = (
-        [] if sense else ["longitudes taken as east, since no label says. West ones would mirror the body."]
-    )
+    notes = [] if sense else ["longitudes taken as east, since no label says. West ones mirror the body."]
     if inner[0] or inner[-1]:
         notes.append("closed the poles at the mean radius of the nearest row.")
     return Contents(

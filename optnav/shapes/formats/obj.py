@@ -4,7 +4,8 @@ import numpy as np
 
 from optnav.core.errors import InputError
 from optnav.shapes.formats.contents import Contents, albedo_from_colors, checked_corners, listed_corners
-from optnav.shapes.formats.rows import BARE, FACET, VERTEX, Rows
+from optnav.shapes.formats.rows import Rows
+from optnav.shapes.formats.tokens import BARE, FACET, VERTEX
 
 
 def read_obj(rows: Rows) -> Contents:

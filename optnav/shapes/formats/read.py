@@ -18,8 +18,9 @@ from optnav.shapes.formats.grid import read_grid
 from optnav.shapes.formats.obj import read_obj
 from optnav.shapes.formats.ply import read_ply
 from optnav.shapes.formats.polygons import triangulated
-from optnav.shapes.formats.rows import VERTEX, scan
+from optnav.shapes.formats.rows import scan
 from optnav.shapes.formats.tables import read_counted, read_off
+from optnav.shapes.formats.tokens import VERTEX
 from optnav.shapes.mend import mend, surrounds
 from optnav.shapes.mesh import METERS, Mesh
 
@@ -93,7 +94,7 @@ def _read_albedo(path: Path, vertices: int) -> Array:
         except (ValueError, TypeError, EOFError, MemoryError):
             raise InputError(f"{path}: not a whole NPY array of numbers. Save it again.") from None
     else:
-        rows = scan(re.sub(r"(?m)^(\s*\d+),(\d+\s*)$", r"\1.\2", decode(data, path)), path)
+        rows = scan(re.sub(r"(?m)^(\s*\d+),(\d+\s*)$", r"\1.\2", decode(data, path)), path, 1)
         rows.refuse(rows.count != 1, "write one albedo on each line.")
         albedo = rows.columns(0, 1, "an albedo")[:, 0]
         rows.refuse(albedo < 0, "an albedo cannot be negative.")

@@ -1,5 +1,6 @@
-"""Text as rows of numbers, each with its line. Every text format is read through this, at array speed."""
+"""Text as rows of numbers, each with its line. Every text format is read through this."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,19 +10,16 @@ import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
-
-BARE, VERTEX, FACET, _PROSE = range(4)
+from optnav.shapes.formats.tokens import BARE, tokenize
 
 _CHUNK = 1 << 19
 _SPACE, _NEWLINE = ord(" "), ord("\n")
 _BLANKS = bytes(
     _SPACE if (code < _SPACE and code != _NEWLINE) or code in b',;"' else code for code in range(256)
 )
-_EXPONENTS = bytes.maketrans(b"dD", b"ee")
 _COMMENT = re.compile(rb"[#%!].*| //.*")
 _CONTINUED = re.compile(r"^[ \t]*[vf][ \t](?:.*\\[ \t]*\n)+.*", re.M)
 _DECIMAL_COMMAS = re.compile(r"^[vV\s;]*(\d+[ \t;]+)?(-?\d+,\d+([eEdD][-+]?\d+)?([ \t;]+|$)){2}", re.M)
-_NUMERIC_START = np.isin(np.arange(256), list(b"0123456789+-."))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,7 @@ class Rows:
         self.refuse(self.count < start + width, f"too few numbers for {what}. Is the file cut short?")
         table = np.stack([self.values[self.first + start + column] for column in range(width)], 1)
         if not np.abs(table).max(initial=0) < 1e30:
-            problem = f"{what} holds a NaN, an infinity or a huge number. Mend the line."
+            problem = f"{what} holds a huge number. Mend the line."
             self.refuse(~(np.abs(table) < 1e30).all(1), problem)
         return table
 
@@ -94,84 +92,31 @@ def _chunks(text: str) -> Iterator[bytes]:
         yield (chunk.replace(b",", b".") if commas else chunk).translate(_BLANKS)
 
 
-def _classify(chunk: bytes) -> tuple[Array, Array, bytes]:
-    """Each line's tag and count of numbers, and the text with all but those numbers blanked."""
-    text = np.frombuffer(chunk + b"  ", np.uint8).copy()
-    filled = text > _SPACE
-    starts = np.flatnonzero(filled & ~np.append(False, filled[:-1]))
-    ends = np.flatnonzero(text == _NEWLINE)
-    count = np.diff(np.searchsorted(starts, ends), prepend=0)
-    opening = np.append(starts, ends[-1])[np.cumsum(count) - count]
-    a, b, c = (text[opening + n] | 32 for n in range(3))  # in lower case
-    tag = np.full(len(ends), _PROSE, np.uint8)
-    tag[_NUMERIC_START[text[opening]]] = BARE
-    for word in (b"nan", b"inf"):
-        tag[(a == word[0]) & (b == word[1]) & (c == word[2])] = BARE
-    for letter, kind in (("v", VERTEX), ("f", FACET)):
-        tag[(a == ord(letter)) & ~filled[opening + 1]] = kind
-    tag[count == 0] = _PROSE
-
-    tagged = (tag == VERTEX) | (tag == FACET)
-    text[opening[tagged]] = _SPACE
-    lengths = np.diff(ends, prepend=-1)
-    if (tag == _PROSE).any():
-        text[:-2][np.repeat(tag == _PROSE, lengths)] = _SPACE
-    if b"/" in chunk and (tag == FACET).any():  # `f 1/2/3`: only the first number is a vertex
-        place = np.arange(len(text), dtype=np.int32)
-        slash = np.append(np.repeat(tag == FACET, lengths), [False] * 2) & (text == ord("/"))
-        slash[starts] = False
-        text[np.maximum.accumulate(place * slash) > np.maximum.accumulate(place * ~filled)] = _SPACE
-    text[ends] = _NEWLINE
-    return tag, np.where(tag == _PROSE, 0, count - tagged), text.tobytes()
+def _check_title(rest: bytes, row: Array, started: bool, place: str) -> None:
+    """A line with a word in it is a title above the data, a rule of dashes anywhere, and else an error."""
+    _, tag, numbers, _ = row
+    rule = tag == BARE and not numbers and not re.search(rb"\w", rest)
+    if not rule and (started or (tag != BARE and numbers >= 2)):
+        raise InputError(f"{place}: {rest.split()[0][:40].decode()!r} is not a finite number. Mend the line.")
 
 
-def _is_number(word: bytes) -> bool:
-    try:
-        float(word.translate(_EXPONENTS))
-    except ValueError:
-        return False
-    return True
+def scan(text: str, path: Path, width: int = 3) -> Rows:
+    """The rows of a decoded file. Blanks, tabs, commas and semicolons all separate.
 
-
-def _without_titles(text: bytes, tag: Array, started: bool, path: Path, lines_before: int) -> bytes:
-    """Drop the lines that only open like data, and mark them in `tag`. Among the data, a word is an error."""
-    kept = []
-    for number, line in enumerate(text.split(b"\n")):
-        words = line.split()
-        wrong = [word for word in words if not _is_number(word)]
-        if not wrong:
-            kept.append(line)
-            started = started or len(words) > 2
-            continue
-        bare = tag[number] == BARE
-        if (bare and not re.search(rb"\d", line)) or not (
-            started or (not bare and len(words) > len(wrong) + 1)
-        ):
-            tag[number] = _PROSE
-            continue
-        word = wrong[0][:40].decode()
-        raise InputError(
-            f"{path}, line {lines_before + number + 1}: {word!r} is not a number. Mend the line."
-        )
-    return b"\n".join(kept)
-
-
-def _numbers(text: bytes) -> Array:
-    return np.array(text.translate(_EXPONENTS).split(), float)
-
-
-def scan(text: str, path: Path) -> Rows:
-    """The rows of a decoded file. Blanks, tabs, commas and semicolons all separate."""
-    parts = []
-    lines, started = 0, False
+    The data starts at the first row of `width` numbers.
+    """
+    numbers, tables = [], []
+    lines, start = 0, math.inf
     for chunk in _chunks(text):
-        tag, count, numbers = _classify(chunk)
-        try:
-            values = _numbers(numbers)
-        except ValueError:
-            values = _numbers(_without_titles(numbers, tag, started, path, lines))
-        rows = np.flatnonzero(tag != _PROSE)
-        parts.append((values, (rows + lines + 1).astype(np.int32), tag[rows], count[rows].astype(np.int32)))
-        lines, started = lines + len(tag), started or len(values) > 2
-    values, line, tag, count = map(np.concatenate, zip(*parts, strict=True))
-    return Rows(path, values, line, tag, np.cumsum(count, dtype=np.int32) - count, count)
+        values, table = tokenize(chunk)
+        table[:, 0] += lines + 1
+        sound = table[:, 3] < 0
+        start = min([start, *table[sound & (table[:, 2] >= width), 0][:1]])
+        for row in table[~sound]:
+            rest = chunk[row[3] : chunk.index(b"\n", row[3])]
+            _check_title(rest, row, row[0] > start, f"{path}, line {row[0]}")
+        numbers.append(values)
+        tables.append((table if sound.all() else table[sound]).T[:3])
+        lines += chunk.count(b"\n")
+    line, tag, count = np.hstack(tables)
+    return Rows(path, np.concatenate(numbers), line, tag, np.cumsum(count, dtype=np.int32) - count, count)

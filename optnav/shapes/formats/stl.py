@@ -8,7 +8,8 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.shapes.formats.contents import Contents, check_size
-from optnav.shapes.formats.rows import VERTEX, scan
+from optnav.shapes.formats.rows import scan
+from optnav.shapes.formats.tokens import VERTEX
 from optnav.shapes.topology import first_equal
 
 RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])

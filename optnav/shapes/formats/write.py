@@ -7,7 +7,6 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.core.output import write_files
-from optnav.shapes.formats.stl import RECORD
 from optnav.shapes.mesh import METERS, Mesh
 
 
@@ -28,7 +27,8 @@ def _ply(mesh: Mesh, units: str) -> list[bytes]:
     faces = np.empty(len(mesh.facets), [("sides", "u1"), ("corners", "<i4", 3)])
     faces["sides"], faces["corners"] = 3, mesh.facets
     header = (
-        f"ply\nformat binary_little_endian 1.0\ncomment units: {units}\nelement vertex {len(mesh.vertices_m)}\n"
+        f"ply\nformat binary_little_endian 1.0\ncomment units: {units}\n"
+        f"element vertex {len(mesh.vertices_m)}\n"
         + "".join(f"property double {name}\n" for name in columns)
         + f"element face {len(faces)}\nproperty list uchar int vertex_indices\nend_header\n"
     )
@@ -36,6 +36,8 @@ def _ply(mesh: Mesh, units: str) -> list[bytes]:
 
 
 def _stl(mesh: Mesh, units: str) -> list[bytes]:
+    from optnav.shapes.formats.stl import RECORD
+
     records, areas = np.zeros(len(mesh.facets), RECORD), mesh.area_vectors_m2()
     records["normal"] = areas / np.maximum(np.linalg.norm(areas, axis=1, keepdims=True), 1e-300)
     records["corners"] = (mesh.vertices_m / METERS[units]).astype("<f4")[mesh.facets]

@@ -1,4 +1,4 @@
-"""Generated bodies, kept on disk. The cache is only ever a shortcut: any fault in it means generating anew."""
+"""Generated bodies, kept on disk. The cache is only a shortcut: any fault in it means generating anew."""
 
 import contextlib
 import hashlib

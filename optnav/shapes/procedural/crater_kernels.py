@@ -26,7 +26,7 @@ def _ramp(x: float, start: float, end: float) -> float:
 
 @kernel
 def _profile(r: float, crater: Array, edge: float) -> float:
-    """Height over the old ground, in depths, at `r` radii. The crest stays at 1 as age and `edge` blunt it."""
+    """Height over the old ground, in depths, at `r` radii. Age and `edge` blunt the crest, which is at 1."""
     age = crater[AGE]
     blunt = 0.02 + 0.5 * age * age + 0.4 * edge / crater[RADIUS]
     rim = 0.2 - 0.08 * age

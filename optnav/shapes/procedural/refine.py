@@ -17,7 +17,7 @@ def _dot(a: Array, b: Array) -> Array:
 
 
 def _middles(start: Array, end: Array) -> Array:
-    """Rows of position, normal and albedo, halfway along cubics that are tangent to the surface at both ends."""
+    """Rows of position, normal and albedo, halfway along cubics that touch the surface at both ends."""
     middle = (start + end) / 2
     chord = end[:, :3] - start[:, :3]
     leave, arrive = (_dot(chord, row[:, 3:6]) * row[:, 3:6] for row in (start, end))
@@ -36,7 +36,7 @@ def _split(facets: Array, middles: Array, points: Array) -> Array:
     # Turn each facet so that its first edge is cut and, unless all are, its last is not.
     turn = (np.argmax(cut & ~cut[:, [2, 0, 1]], 1)[:, None] + np.arange(3)) % 3
     rows = np.hstack([np.take_along_axis(facets, turn, 1), np.take_along_axis(middles, turn, 1)])
-    a, b, c, ab, bc = (points[column] for column in rows[cuts == 2].T[:5])
+    a, _, c, ab, bc = (points[column] for column in rows[cuts == 2].T[:5])
     cuts[cuts == 2] = np.where(_dot(a - bc, a - bc) < _dot(c - ab, c - ab), 2, 4)[:, 0]
     patterns = {
         1: [0, 3, 2, 3, 1, 2],
