@@ -14,21 +14,10 @@ from optnav.vision.landmarks.pyramid import Model, Pyramid, from_binned
 from optnav.vision.landmarks.sighting import spaced
 
 _SIDE = 25
-_TILES = 24
+_TILES = 20
 _LEAST_SPAN = 120
 """Binned pixels across the body, or across the frame that it fills."""
 _SIGMA_PX = 0.4
-
-
-def _binning(model: Model, view: View, reach_px: float) -> int:
-    camera = model.camera
-    body_px = (
-        model.body.mesh.mean_diameter_m * math.sqrt(camera.fx_px * camera.fy_px) / max(view.range_m, 1e-9)
-    )
-    span = min(body_px, math.sqrt(camera.width * camera.height), 2 * min(camera.width, camera.height))
-    return int(
-        2 ** max(min(math.ceil(math.log2(reach_px / 4)), math.floor(math.log2(span / _LEAST_SPAN))), 0)
-    )
 
 
 def _tiles(filtered: Array, ground: Array) -> Array:
@@ -50,7 +39,7 @@ def acquire(
     `reach_px` is about that gate's radius, `sigma_m` the model's own error, and `margin_px` how far beyond
     the frame to render, for a body that the prior puts outside it.
     """
-    binning = _binning(model, prior.view, reach_px)
+    binning = max(int(min(reach_px / 3, model.span_px(prior.view) / _LEAST_SPAN)), 1)
     margin = math.ceil(margin_px / binning)
     renderer, view = model.renderer(binning, margin), prior.view
     frame = renderer.render(view, exposure_s=1, truth=True)

@@ -1,6 +1,7 @@
 """Finding a template in an image: to the pixel by normalized correlation, then finer by least squares."""
 
-from functools import cache
+import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -8,28 +9,45 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.vision.landmarks.pose import GATE, mahalanobis
 
-SIDE = 44
+SIDE = 64
 """Of a template, in pixels of its binning."""
-_RIM = 3
-_FINE_PX, _BROAD_PX = 0.8, 2.5
-_INFLATION = 12.0
-"""Pixels to one independent residual: the filter and the terrain both tie neighbors together."""
-_FLOOR_PX = 0.03
+_RIM = 4
+_INSIDE = SIDE - 2 * _RIM
+_BLOCK = 8
+"""Residuals this far apart are taken as independent."""
+_FINE_PX = 0.7
+_INFLATION = 3.0
+"""Of the covariance, fitted on renders: an error that shifts a whole feature leaves no residual."""
+_FLOOR_PX = 0.02
+_EDGE = 1 - np.linspace(-1, 1, _INSIDE + 2, dtype=np.float32)[1:-1] ** 4
+_TAPER = np.outer(_EDGE, _EDGE).ravel()
+
+
+class Template(NamedTuple):
+    """A square of the onboard model as the camera would see it."""
+
+    brightness: Array
+    relief: Array
+    """The ground's height above its surroundings, to any scale."""
+
+
+class Measured(NamedTuple):
+    shift_px: Array
+    covariance_px2: Array
+    score: float
 
 
 def band_pass(image: Array) -> Array:
     """Without the finest detail, which a coarse model lacks, and the broadest, which albedo and law change."""
-    return np.asarray(
-        cv2.GaussianBlur(image, (5, 5), _FINE_PX) - cv2.GaussianBlur(image, (13, 13), _BROAD_PX)
-    )
+    return np.asarray(cv2.GaussianBlur(image, (5, 5), 0.8) - cv2.GaussianBlur(image, (11, 11), 2.2))
 
 
 def search(filtered: Array, template: Array, corner: Array, covariance: Array) -> tuple[Array, float]:
     """The shift of a template from `corner`, within its gate, that correlates best; and that correlation.
 
-    Both images are band-passed. The correlation is 0 where no place in the gate will do.
+    Both images are band-passed. The correlation is 0 where no peak lies in the gate.
     """
-    reach = np.ceil(GATE * np.sqrt(np.diag(covariance))).astype(int) + 1
+    reach = np.ceil(GATE * np.sqrt(np.minimum(np.diag(covariance), 1e10))).astype(int) + 1
     low = np.maximum(corner - reach, 0)
     high = np.minimum(corner + reach + template.shape[::-1], filtered.shape[::-1])
     if (high - low < np.add(template.shape[::-1], 2)).any():
@@ -38,9 +56,8 @@ def search(filtered: Array, template: Array, corner: Array, covariance: Array) -
     _, best, _, (x, y) = cv2.minMaxLoc(scores)
     if mahalanobis(low - corner + (x, y), covariance) > GATE:
         offsets = np.moveaxis(np.indices(scores.shape)[::-1], 0, -1) + (low - corner)
-        _, best, _, (x, y) = cv2.minMaxLoc(
-            scores, (mahalanobis(offsets, covariance) <= GATE).astype(np.uint8)
-        )
+        allowed = mahalanobis(offsets, covariance) <= GATE
+        _, best, _, (x, y) = cv2.minMaxLoc(scores, allowed.astype(np.uint8))
     if not (0 < x < scores.shape[1] - 1 and 0 < y < scores.shape[0] - 1):
         return np.zeros(2), 0.0
     before, after = scores[[y, y - 1], [x - 1, x]], scores[[y, y + 1], [x + 1, x]]
@@ -49,70 +66,75 @@ def search(filtered: Array, template: Array, corner: Array, covariance: Array) -
     return low - corner + (x, y) + (after - before) / (2 * (2 * best - before - after) + 1e-9), best
 
 
-@cache
-def _taper() -> Array:
-    """Weights over a template's inside, falling toward its edge."""
-    place = np.linspace(-1, 1, SIDE - 2 * _RIM + 2)[1:-1]
-    return np.outer(1 - place**4, 1 - place**4).astype(np.float32).ravel()
+def _sharp(image: Array) -> Array:
+    return np.asarray(image - cv2.GaussianBlur(image, (7, 7), 1.3))
 
 
-def _blur(shift: Array, sigma: float) -> Array:
-    """Matrices `(n, inside, SIDE)` that blur a row of pixels and sample its inside at a fractional shift."""
-    taps = np.exp(-0.5 * np.minimum((np.arange(-SIDE, SIDE) - shift[:, None]) / sigma, 8) ** 2).astype(
-        np.float32
-    )
-    matrix = taps[:, np.arange(SIDE) - np.arange(_RIM, SIDE - _RIM)[:, None] + SIDE]
-    return np.asarray(matrix / matrix.sum(axis=2, keepdims=True))
+def _taps(shift: float) -> Array:
+    taps = np.exp(-0.5 * ((np.arange(-_RIM, _RIM + 1) - shift) / _FINE_PX) ** 2)
+    return np.asarray(taps / taps.sum())
 
 
-def _resampled(stack: Array, shift: Array) -> Array:
-    """The insides of `(..., n, SIDE, SIDE)` images, band-passed, and taken `(n, 2)` pixels further on."""
-    fine, broad = (
-        _blur(shift[:, 1], sigma) @ stack @ _blur(shift[:, 0], sigma).swapaxes(1, 2)
-        for sigma in (_FINE_PX, _BROAD_PX)
-    )
-    return np.asarray(fine - broad)
+_STILL = _taps(0)
+_SLOPE = (_taps(-1e-3) - _taps(1e-3)) / 2e-3
 
 
-def refine(crops: Array, templates: Array, shift: Array) -> tuple[Array, Array, Array]:
-    """The shifts `(n, 2)` of templates within image crops, from a first guess; their covariances and scores.
+def _sampled(image: Array, along_x: Array, along_y: Array) -> Array:
+    """A square's inside, filtered. Gaussian taps off center blur and interpolate in one step."""
+    return cv2.sepFilter2D(image, -1, along_x, along_y)[_RIM:-_RIM, _RIM:-_RIM].ravel()
 
-    The image is fitted as a blend of the template and its square root, which absorbs most of the difference
-    between reflectance laws. Pixels that fit badly, such as a boulder that the model lacks, count less.
+
+def _refine(crop: Array, template: Template, shift: Array) -> Measured | None:
+    """A template's shift within an image crop of its size, from a guess within a pixel; None if it drifts.
+
+    Besides the shading, the fit has a term for albedo that follows the relief, such as a crater's bright
+    rim, which would otherwise read as a shift toward the Sun. Regions that fit badly, such as a boulder that
+    the model lacks, count less. The covariance comes from how much the parts of the square disagree.
     """
-    count = len(crops)
-    crops = crops - crops.mean(axis=(1, 2), keepdims=True)
-    templates = np.maximum(templates, 0) / (templates.max(axis=(1, 2), keepdims=True) + 1e-30)
-    looks, still = np.array([templates, np.sqrt(templates + 0.02)]), np.zeros((1, 2))
-    bases = _resampled(looks, still).reshape(2, count, -1).swapaxes(0, 1)
-    weight = np.broadcast_to(_taper(), bases[:, 0].shape)
-    slopes = None
-    for _ in range(4):
-        seen = _resampled(crops, shift).reshape(count, -1)
-        size = np.sqrt((seen * seen) @ _taper() / _taper().sum())[:, None] + 1e-30
-        seen = seen / size
-        if slopes is None:
-            blend = _fit(bases, weight, seen)[0].astype(np.float32)
-            model = np.einsum("nk,knij->nij", blend, looks)
-            steps = (_resampled(model, still - h) - _resampled(model, still + h) for h in 0.25 * np.eye(2))
-            slopes = np.stack([2 * step.reshape(count, -1) for step in steps], axis=1)
-            design = np.concatenate([slopes, bases], axis=1)
-        answer, inverse = _fit(design, weight, seen)
-        shift = np.clip(shift + np.clip(answer[:, :2], -0.7, 0.7), -_RIM, _RIM)
-        residual = seen - (answer[:, None].astype(np.float32) @ design)[:, 0]
-        variance = (weight * residual**2).sum(axis=1) / weight.sum(axis=1)
-        weight = _taper() / (1 + residual**2 / (6 * variance[:, None] + 1e-12))
-    covariance = _INFLATION * variance[:, None, None] * inverse[:, :2, :2] + _FLOOR_PX**2 * np.eye(2)
-    score = np.sqrt(np.maximum(1 - residual**2 @ _taper() / _taper().sum(), 0))
-    settled = (
-        (np.abs(answer[:, :2]).max(axis=1) < 0.15) & (np.abs(shift).max(axis=1) < 1.5) & (size[:, 0] > 1e-20)
+    crop, brightness = _sharp(crop - crop.mean()), _sharp(template.brightness)
+    design = np.array(
+        [
+            _sampled(brightness, _SLOPE, _STILL),
+            _sampled(brightness, _STILL, _SLOPE),
+            _sampled(brightness, _STILL, _STILL),
+            _sampled(_sharp(template.brightness * template.relief), _STILL, _STILL),
+        ],
+        float,
     )
-    return shift, covariance, score * settled
+    sizes = np.sqrt(np.square(design[2:]).mean(axis=1))
+    if not (sizes[0] > 0 and crop.any()):
+        return None
+    design /= np.maximum(sizes[[0, 0, 0, 1], None], 1e-30)
+    weight = _TAPER
+    for _ in range(3):
+        seen = _sampled(crop, _taps(shift[0]), _taps(shift[1]))
+        weighted = design * weight
+        normal = weighted @ design.T
+        inverse = np.linalg.inv(normal + 1e-9 * normal[2, 2] * np.eye(4))
+        answer = inverse @ (weighted @ seen)
+        residual, gain = seen - answer @ design, answer[2:] @ normal[2, 2:] / normal[2, 2]
+        step = answer[:2] / max(gain, 1e-30)
+        shift = shift + step
+        if not np.abs(shift).max() < 2:
+            return None
+        power = np.square(residual, dtype=np.float32).reshape(_INSIDE, _INSIDE)
+        weight = _TAPER / (cv2.GaussianBlur(power / (power.mean() + 1e-30), (13, 13), 3).ravel() + 0.1)
+    pulls = inverse[:2] @ (weighted * residual) / gain
+    pulls = pulls.reshape(2, -1, _BLOCK, _INSIDE // _BLOCK, _BLOCK).sum(axis=(2, 4)).reshape(2, -1)
+    score = weight @ (design[2] * seen) / math.sqrt((weight @ design[2] ** 2) * (weight @ seen**2))
+    return Measured(shift, _INFLATION * pulls @ pulls.T + _FLOOR_PX**2 * np.eye(2), float(score))
 
 
-def _fit(design: Array, weight: Array, seen: Array) -> tuple[Array, Array]:
-    """Weighted least squares for each of a stack: the coefficients, and the inverse of the normal matrix."""
-    weighted = design * weight[:, None]
-    normal = (weighted @ design.swapaxes(1, 2)).astype(float)
-    inverse = np.linalg.inv(normal * (1 + 1e-4 * np.eye(design.shape[1])) + 1e-9 * np.eye(design.shape[1]))
-    return (inverse @ (weighted @ seen[..., None]))[..., 0], inverse
+def find(image: Array, template: Template, corner: Array, gate: Array) -> Measured | None:
+    """How far from `corner`, its predicted first pixel, a template lies in an image, within a gate's covariance."""
+    reach = np.ceil(GATE * np.sqrt(np.minimum(np.diag(gate), 1e10))).astype(int) + 1
+    low, high = np.maximum(corner - reach, 0), corner + reach + SIDE
+    inside = band_pass(template.brightness)[_RIM:-_RIM, _RIM:-_RIM]
+    near = band_pass(image[low[1] : high[1], low[0] : high[0]])
+    shift, peak = search(near, inside - inside.mean(), corner - low + _RIM, gate)
+    x, y = first = np.clip(corner + np.rint(shift).astype(int), 0, np.subtract(image.shape[::-1], SIDE))
+    guess = shift + corner - first
+    if peak < 0.1 or np.abs(guess).max() > 1.5:
+        return None
+    measured = _refine(image[y : y + SIDE, x : x + SIDE], template, guess)
+    return measured and measured._replace(shift_px=measured.shift_px + first - corner)

@@ -14,17 +14,21 @@ from optnav.render.view import View
 from optnav.shapes.body import Body
 from optnav.vision.landmarks.acquire import acquire
 from optnav.vision.landmarks.catalog import Catalog
-from optnav.vision.landmarks.correlate import SIDE, band_pass, refine, search
-from optnav.vision.landmarks.pose import GATE, Matches, Pose, consensus, project, spread
-from optnav.vision.landmarks.pyramid import Model, Pyramid, from_binned, to_binned
+from optnav.vision.landmarks.correlate import SIDE, find
+from optnav.vision.landmarks.pose import GATE, Matches, Pose, consensus, project, solve_pose, spread
+from optnav.vision.landmarks.pyramid import Model, Pyramid, to_binned
 from optnav.vision.landmarks.sighting import Sightings, in_sight, sightings, spaced
 
-_SMALLEST_PX, _BEST_PX, _LARGEST_PX = 6.0, 30.0, 64.0
+_SMALLEST_PX, _BEST_PX, _LARGEST_PX = 6.0, 36.0, 96.0
 """A landmark's diameter. One above the largest is measured on a binned image."""
+_EDGE_PX = 2.4
+"""So is one where the model's edges are much longer than this: its template then spans more of them."""
+_SHARED = 0.2
+"""The variance of the shift that all of a frame's matches have in common, over their own. Fitted on renders."""
 _MAX_EMISSION, _MAX_INCIDENCE = math.radians(70), math.radians(85)
-_LEAST_SCORE = 0.5
+_LEAST_SCORE = 0.35
 _LEAST_MATCHES = 4
-_DIRECT_REACH_PX = 12.0
+_DIRECT_REACH_PX = 24.0
 """A wider gate than this is first narrowed on a coarse render."""
 _STALE = 0.005
 """Templates are rendered again when the landmarks' directions or ranges change by more than this."""
@@ -44,10 +48,6 @@ class Fix:
         return self.pose is not None
 
 
-def _binning(diameter_px: Array) -> Array:
-    return np.asarray(2 ** np.ceil(np.log2(np.maximum(diameter_px / _LARGEST_PX, 1))), int)
-
-
 class Matcher:
     """An onboard model and its catalog, before one camera. Make it once, and use it for every frame."""
 
@@ -56,6 +56,7 @@ class Matcher:
     ) -> None:
         self.catalog, self.camera = catalog, camera.geometry
         self.model = Model(body, camera, surface)
+        self._edge_m = self.model.edge_m(catalog.position_m)
 
     def candidates(self, view: View, rows: Array | None = None, most: int | None = None) -> Array:
         """The catalog rows that can be measured from a view, the most promising first.
@@ -65,9 +66,9 @@ class Matcher:
         """
         if contains(self.model.body.mesh, view.position_body_m):
             return np.empty(0, int)
-        return self._choose(view, rows, most).rows
+        return self._choose(view, rows, most)[0].rows
 
-    def match(self, image: Array, prior: Pose, rows: Array | None = None, most: int = 60) -> Fix:
+    def match(self, image: Array, prior: Pose, rows: Array | None = None, most: int = 30) -> Fix:
         """Find landmarks in a full frame, within the gates that the prior and the catalog allow.
 
         It tries all of `rows` that it can, or else chooses up to `most`. The image's scale and offset do not
@@ -84,22 +85,23 @@ class Matcher:
         for _ in range(3):
             if contains(self.model.body.mesh, guess.view.position_body_m):
                 break
-            chosen = self._choose(guess.view, rows, most if rows is None else None)
-            measured = self._measure(pyramid, guess, chosen)
-            # The prior's own weight, about the view where the matches are nearly linear.
+            chosen, binning = self._choose(guess.view, rows, most if rows is None else None)
+            measured = self._measure(pyramid, guess, chosen, binning)
             matches, pose = consensus(self.camera, self.catalog, measured, guess)
             if len(matches) < max(_LEAST_MATCHES, len(chosen) / 4):
                 return Fix(matches if 2 * len(matches) >= len(chosen) else Matches())
-            fix = Fix(matches, self._solved(matches, prior))
+            fix = Fix(matches, self._solved(matches, prior, binning[np.isin(chosen.rows, matches.rows)]))
             if self._change(guess.view, pose.view, matches.rows) < _STALE:
                 break
             guess = Pose(pose.view, 4 * pose.covariance)
         return fix
 
-    def _solved(self, matches: Matches, prior: Pose) -> Pose:
-        from optnav.vision.landmarks.pose import solve_pose
-
-        return solve_pose(self.camera, self.catalog, matches, prior)
+    def _solved(self, matches: Matches, prior: Pose, binning: Array) -> Pose:
+        """The pose, with each match weighted down by the templates that overlap its own."""
+        apart = np.abs(matches.pixel[:, None] - matches.pixel) / (0.8 * SIDE * binning)[:, None, None]
+        overlap = np.maximum(1 - apart, 0).prod(axis=2).sum(axis=1)
+        diluted = replace(matches, covariance_px2=matches.covariance_px2 * overlap[:, None, None])
+        return solve_pose(self.camera, self.catalog, diluted, prior, _SHARED)
 
     def _change(self, before: View, after: View, rows: Array) -> float:
         """How much a template of one view is stretched or turned in the other."""
@@ -121,7 +123,7 @@ class Matcher:
             )
             reach = GATE * math.sqrt(np.median(np.maximum(gates[:, 0, 0], gates[:, 1, 1])))
             sigma_m = math.sqrt(np.median(np.trace(self.catalog.covariance_m2[rows], axis1=1, axis2=2)) / 3)
-            if reach < _DIRECT_REACH_PX * _binning(shown.diameter_px).min():
+            if reach < _DIRECT_REACH_PX:
                 return prior
         reach = min(reach, frame_px)
         pose = acquire(self.model, image, prior, reach, sigma_m)
@@ -129,48 +131,46 @@ class Matcher:
             pose = acquire(self.model, image, prior, reach, sigma_m, frame_px / 2)
         return pose or prior
 
-    def _choose(self, view: View, rows: Array | None, most: int | None) -> Sightings:
-        shown = sightings(self.camera, view, self.catalog, rows)
-        binning = _binning(shown.diameter_px)
-        margin = (binning * (SIDE / 2 + 3))[:, None]
-        inside = (shown.pixel > margin) & (
-            shown.pixel < np.array([self.camera.width, self.camera.height]) - margin
-        )
-        usable = inside.all(axis=1) & (shown.diameter_px > _SMALLEST_PX)
-        usable &= (shown.cos_emission > math.cos(_MAX_EMISSION)) & (
-            shown.cos_incidence > math.cos(_MAX_INCIDENCE)
-        )
-        cost = np.abs(np.log(shown.diameter_px / _BEST_PX)) + 0.7 * ~self.catalog.crater[shown.rows]
-        cost += 1.5 * shown.cos_incidence**6 + (1 - shown.cos_emission) ** 3  # a high Sun shows little relief
-        shown = shown.take(np.flatnonzero(usable)[np.argsort(cost[usable], kind="stable")])
-        if most is not None:
-            apart = 0.6 * SIDE * _binning(shown.diameter_px)
-            shown = shown.take(spaced(shown.pixel, apart, 2 * most))
-        clear = in_sight(self.model.renderer(), view, self.catalog, shown.rows)
-        return shown.take(np.flatnonzero(clear)[:most])
+    def _binning(self, view: View, shown: Sightings) -> Array:
+        scale = shown.diameter_px / self.catalog.diameter_m[shown.rows]
+        coarseness = np.rint(self._edge_m[shown.rows] * scale / _EDGE_PX)
+        room = self.model.span_px(view) // (5 * SIDE)
+        return np.maximum(np.minimum(coarseness, room), np.ceil(shown.diameter_px / _LARGEST_PX)).astype(int)
 
-    def _measure(self, image: Pyramid, guess: Pose, chosen: Sightings) -> Matches:
+    def _choose(self, view: View, rows: Array | None, most: int | None) -> tuple[Sightings, Array]:
+        """The landmarks to try, and the binning of each."""
+        shown = sightings(self.camera, view, self.catalog, rows)
+        border = np.minimum(shown.pixel, np.array([self.camera.width, self.camera.height]) - 1 - shown.pixel)
+        room = (border.min(axis=1) // (SIDE / 2 + 3)).astype(int)
+        binning = self._binning(view, shown)
+        usable = (shown.diameter_px > _SMALLEST_PX) & (shown.diameter_px <= room * _LARGEST_PX)
+        usable &= shown.cos_emission > math.cos(_MAX_EMISSION)
+        usable &= shown.cos_incidence > math.cos(_MAX_INCIDENCE)
+        cost = 0.5 * np.abs(np.log(shown.diameter_px / _BEST_PX)) + 0.7 * ~self.catalog.crater[shown.rows]
+        cost += 4 * (shown.cos_incidence - 0.35) ** 2  # under a high Sun albedo outweighs shading
+        cost += 2 * (1 - shown.cos_emission) ** 3 + (room < binning)
+        order = np.flatnonzero(usable)[np.argsort(cost[usable], kind="stable")]
+        binning = np.minimum(binning, room)
+        if most is not None:
+            order = order[spaced(shown.pixel[order], 0.5 * SIDE * binning[order], most + most // 2)]
+        order = order[in_sight(self.model.renderer(), view, self.catalog, shown.rows[order])][:most]
+        return shown.take(order), binning[order]
+
+    def _measure(self, image: Pyramid, guess: Pose, chosen: Sightings, binnings: Array) -> Matches:
         """Each landmark on its own, by correlation with a render of its surroundings."""
         count = len(chosen)
         partials = project(self.camera, guess.view, self.catalog.position_m[chosen.rows])[1]
         gates = spread(partials, guess.covariance)
         gates += spread(partials[..., :3], self.catalog.covariance_m2[chosen.rows])
         found = Matches(chosen.rows, chosen.pixel.copy(), np.zeros((count, 2, 2)), np.zeros(count))
-        binnings = _binning(chosen.diameter_px)
         for binning in np.unique(binnings).tolist():
             own = np.flatnonzero(binnings == binning)
-            level, centers = image[binning], to_binned(chosen.pixel[own], binning)
-            corners = np.rint(centers - (SIDE - 1) / 2).astype(int)
-            templates = self.model.templates(guess.view, binning, corners, SIDE)
-            filtered = band_pass(level)
-            shifts, peaks = np.zeros((len(own), 2)), np.zeros(len(own))
-            for row, gate in enumerate(gates[own] / binning**2 + 0.5 * np.eye(2)):
-                inside = band_pass(templates[row])[4:-4, 4:-4]
-                shifts[row], peaks[row] = search(filtered, inside - inside.mean(), corners[row] + 4, gate)
-            whole = np.clip(corners + np.rint(shifts).astype(int), 0, np.subtract(level.shape[::-1], SIDE))
-            crops = np.array([level[y : y + SIDE, x : x + SIDE] for x, y in whole])
-            fine, covariance, score = refine(crops, templates, np.clip(shifts + corners - whole, -2, 2))
-            found.pixel[own] = from_binned(centers + whole - corners + fine, binning)
-            found.covariance_px2[own] = covariance * binning**2
-            found.score[own] = score * (peaks > 0)
+            corners = np.rint(to_binned(chosen.pixel[own], binning) - (SIDE - 1) / 2).astype(int)
+            templates = self.model.templates(guess.view, binning, corners)
+            for row, corner, template in zip(own, corners, templates, strict=True):
+                measured = find(image[binning], template, corner, gates[row] / binning**2 + 0.5 * np.eye(2))
+                if measured:
+                    found.pixel[row] += measured.shift_px * binning
+                    found.covariance_px2[row] = measured.covariance_px2 * binning**2
+                    found.score[row] = measured.score
         return found.take(found.score > _LEAST_SCORE)

@@ -91,24 +91,27 @@ def _whitened(camera: Camera, view: View, catalog: Catalog, matches: Matches) ->
     return np.nan_to_num(residual, nan=1e6), whiten @ partials
 
 
-def solve_pose(camera: Camera, catalog: Catalog, matches: Matches, prior: Pose) -> Pose:
+def solve_pose(camera: Camera, catalog: Catalog, matches: Matches, prior: Pose, shared: float = 0.0) -> Pose:
     """The most probable pose, by Gauss-Newton from the prior, which counts as a measurement.
 
     For position alone, give the prior no attitude variance; for the image's own full pose, a wide one. The
-    covariance takes the matches' errors as independent.
+    covariance takes the matches' errors as independent, but for a shift of them all whose variance is `shared`
+    times their own.
     """
     root, state, view = prior.root, np.zeros(6), prior.view
-    upper = np.eye(6)
-    for _ in range(20 if len(matches) else 0):
+    if not len(matches):
+        return prior
+    for _ in range(20):
         residual, partials = _whitened(camera, view, catalog, matches)
         basis, upper = np.linalg.qr(np.vstack([partials.reshape(-1, 6) @ root, np.eye(6)]))
         gain = basis.T @ np.concatenate([residual.ravel(), -state])
         state = state + np.linalg.solve(upper, gain)
         view = moved(prior.view, root @ state)
-        if gain @ gain < 1e-4:
+        if gain @ gain < 1e-2:
             break
     factor = root @ np.linalg.inv(upper)
-    return Pose(view, factor @ factor.T)
+    common = factor @ basis[:-6].reshape(-1, 2, 6).sum(axis=0).T
+    return Pose(view, factor @ factor.T + shared * common @ common.T)
 
 
 def _best_triple(residual: Array, partials: Array, score: Array) -> Array:
@@ -157,8 +160,3 @@ def mahalanobis(offset: Array, covariance: Array) -> Array:
     xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
     x, y = offset[..., 0], offset[..., 1]
     return np.asarray(np.sqrt(np.abs((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy))))
-
-
-def scatter(camera: Camera, view: View, catalog: Catalog, matches: Matches) -> float:
-    """The sum of the matches' squared residuals, in σ."""
-    return float(np.square(_whitened(camera, view, catalog, matches)[0]).sum())

@@ -1,6 +1,8 @@
-"""An image and the onboard model's renders of it, at full size and binned by powers of two."""
+"""An image and the onboard model's renders of it, at full size and binned."""
 
-from dataclasses import replace
+import math
+from functools import cached_property
+from typing import Any
 
 import cv2
 import numpy as np
@@ -12,6 +14,9 @@ from optnav.render.reflectance import SurfaceConfig
 from optnav.render.renderer import Renderer
 from optnav.render.view import View
 from optnav.shapes.body import Body
+from optnav.vision.landmarks.correlate import SIDE, Template
+
+_THINNING, _NEIGHBORS = 16, 12
 
 
 def to_binned(pixel: Array, binning: Array | int) -> Array:
@@ -42,9 +47,8 @@ class Pyramid:
 
     def __getitem__(self, binning: int) -> Array:
         if binning not in self._levels:
-            finer = self[binning // 2]
-            rows, columns = finer.shape[0] // 2, finer.shape[1] // 2
-            even = finer[: 2 * rows, : 2 * columns]
+            rows, columns = (side // binning for side in self._levels[1].shape)
+            even = self._levels[1][: binning * rows, : binning * columns]
             self._levels[binning] = cv2.resize(even, (columns, rows), interpolation=cv2.INTER_AREA)
         return self._levels[binning]
 
@@ -54,7 +58,9 @@ class Model:
 
     def __init__(self, body: Body, camera: CameraConfig, surface: SurfaceConfig | None) -> None:
         self.body, self.camera = body, camera.geometry
-        self._config, self._surface = camera, surface
+        surface = surface or SurfaceConfig()
+        # On a coarse mesh, smooth normals blur the relief that its facets still hold.
+        self._config, self._surface = camera, surface.changed({"normals": surface.normals or "flat"})
         self._renderers: dict[tuple[int, int], Renderer] = {}
 
     def renderer(self, binning: int = 1, margin: int = 0) -> Renderer:
@@ -76,13 +82,45 @@ class Model:
             self._renderers[binning, margin] = Renderer(self.body, config, self._surface)
         return self._renderers[binning, margin]
 
-    def templates(self, view: View, binning: int, corners: Array, side: int) -> Array:
-        """`(n, side, side)` renders, from their first pixels `(n, 2)` on the binned grid."""
-        view = replace(view, velocity_body_m_s=None, turn_rate_rad_s=None)
+    @cached_property
+    def _vertices(self) -> Any:
+        from scipy.spatial import cKDTree
+
+        points = self.body.mesh.vertices_m
+        return cKDTree(points[np.random.default_rng(0).random(len(points)) < 1 / _THINNING])
+
+    def edge_m(self, points_m: Array) -> Array:
+        """About how long the mesh's edges are around each point."""
+        radius = self._vertices.query(points_m, [_NEIGHBORS])[0][:, 0]
+        radius = np.minimum(radius, self.body.mesh.radius_m)
+        return np.asarray(radius * math.sqrt(math.pi / (0.87 * _NEIGHBORS * _THINNING)))
+
+    def span_px(self, view: View) -> float:
+        """Across the body, or across the frame that it fills."""
+        camera = self.camera
+        body = (
+            self.body.mesh.mean_diameter_m * math.sqrt(camera.fx_px * camera.fy_px) / max(view.range_m, 1e-9)
+        )
+        return min(body, math.sqrt(camera.width * camera.height), 2 * min(camera.width, camera.height))
+
+    def templates(self, view: View, binning: int, corners: Array) -> list[Template]:
+        """Squares of the binned view, from their first pixels `(n, 2)`."""
+        windows = [Window(x, y, SIDE, SIDE) for x, y in corners.tolist()]
+        whole = Window(*corners.min(axis=0).tolist(), *(np.ptp(corners, axis=0) + SIDE).tolist())
+        if whole.width * whole.height > 2 * len(windows) * SIDE**2:  # each render also has a fixed cost
+            return [self._template(view, binning, window) for window in windows]
+        both = self._template(view, binning, whole)
+        return [Template(*(array[window.within(whole)] for array in both)) for window in windows]
+
+    def _template(self, view: View, binning: int, window: Window) -> Template:
         renderer = self.renderer(binning)
-        windows = [Window(x, y, side, side) for x, y in corners.tolist()]
-        whole = Window(*corners.min(axis=0).tolist(), *(np.ptp(corners, axis=0) + side).tolist())
-        if whole.width * whole.height < len(windows) * 3 * side**2:  # each render also has a fixed cost
-            image = renderer.render(view, window=whole, exposure_s=1).i_over_f
-            return np.array([image[window.within(whole)] for window in windows])
-        return np.array([renderer.render(view, window=window, exposure_s=1).i_over_f for window in windows])
+        frame = renderer.render(view, window=window, exposure_s=1, truth=True)
+        ground = frame.mask
+        if not ground.any():
+            return Template(frame.i_over_f, frame.i_over_f)
+        middle = frame.depth_m[ground].mean()
+        depth_px = np.where(ground, np.log(frame.depth_m / middle) * renderer.camera.fx_px, 0).astype(
+            np.float32
+        )
+        relief = cv2.blur(cv2.blur(depth_px, (9, 9)), (9, 9)) - depth_px
+        return Template(frame.i_over_f, np.clip(relief, -2, 2))  # clipped, since depth jumps at a limb
