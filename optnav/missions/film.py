@@ -20,7 +20,7 @@ class Film:
     def __init__(self, limit: int = 0, folder: Path | None = None) -> None:
         self.labels: list[dict[str, Any]] = []
         """Of each frame that was saved."""
-        self._limit, self._folder = limit, folder
+        self.limit, self._folder = limit, folder
         self._kept: list[tuple[int, float, tuple[int, int, int], Array]] = []
         self._seen, self._stride = 0, 1
 
@@ -30,9 +30,9 @@ class Film:
             name = f"frames/{len(self.labels):06}.png"
             write_files({self._folder / name: encode_png(frame.image)})
             self.labels.append({"file_name": name, "craft": craft, **frame.labels})
-        if craft or not self._limit:
+        if craft or not self.limit:
             return
-        if len(self._kept) >= self._limit:
+        if len(self._kept) >= self.limit:
             self._stride *= 2
         self._kept = [kept for kept in self._kept if kept[0] % self._stride == 0]
         binning = math.ceil(max(frame.image.shape) / _MAX_SIDE_PX)

@@ -1,0 +1,136 @@
+"""The tables of an impact mission. The defaults are those of Huang, Xu, Hu and Guo (2022)."""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from optnav.core.config import Config, Vector
+from optnav.guidance.burns import BurnErrors
+from optnav.missions.mission import Mission
+from optnav.navigation.tracker import TrackerConfig
+
+
+class ApproachConfig(Config):
+    """Where the craft truly starts. In the body's orbit frame, +z is toward the Sun and +x along its track."""
+
+    range_km: float = Field(30_000.0, gt=0, le=1e7)
+    """From the body's center."""
+    speed_km_s: float = Field(10.0, ge=1e-3, le=1000)
+    """Toward the body."""
+    phase_deg: float = Field(20.0, ge=0, lt=180)
+    """The angle from +z toward +x."""
+    drift_mps: float = Field(1.0, ge=-1e4, le=1e4)
+    """Velocity along +y, which the first burn must take out."""
+    random_attitude: bool = True
+    """Draw the body's pole and prime meridian for each run, unless `[body.spin]` gives them."""
+
+
+class OrbitConfig(Config):
+    """Heliocentric states at time zero (J2000 axes), and the craft under solar pressure."""
+
+    position_km: Vector = (-80_768_079.149, -137_382_451.608, 2_507_154.394)
+    """Of the body."""
+    velocity_km_s: Vector = (24.8859, -12.0702, -3.7791)
+    """Of the body."""
+    earth_position_km: Vector = (-75_818_000.0, -128_962_000.0, 0.0)
+    """The paper gives none. This is 1 au from the Sun at the body's longitude, 0.07 au from the body."""
+    earth_velocity_km_s: Vector = (25.676, -15.095, 0.0)
+    """That of a circular orbit."""
+    mass_kg: float = Field(600.0, ge=1e-3)
+    """Of the craft."""
+    area_m2: float = Field(20.0, ge=0, le=1e6)
+    """Of the craft, toward the Sun."""
+    pressure_coefficient: float = Field(1.3, ge=0, le=2)
+    """1 for a black craft."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        body, earth, velocity = self.position_km, self.earth_position_km, self.velocity_km_s
+        if (
+            not all(1e6 < math.hypot(*place) < 1e12 for place in (body, earth))
+            or math.dist(body, earth) < 6400
+        ):
+            raise ValueError(
+                "the body and the Earth must be 1e6 to 1e12 km from the Sun, and apart. Check the units."
+            )
+        outward = sum(r * v for r, v in zip(body, velocity, strict=True)) / math.hypot(*body)
+        if not abs(outward) < 0.999_999 * math.hypot(*velocity) < 1000:
+            raise ValueError(
+                "velocity_km_s must be under 1,000 km/s, with a part across the line to the Sun."
+            )
+        return self
+
+
+class PriorConfig(Config):
+    """What the craft is told at the start. Each error is drawn for each run, with this 1σ."""
+
+    across_km: float = Field(100.0, ge=0, le=1e6)
+    """Position, on each axis across the line of sight."""
+    along_km: float = Field(10.0, ge=0, le=1e6)
+    """Position along it."""
+    across_mps: float = Field(10.0, ge=0, le=1e5)
+    """Velocity, on each axis across the line of sight."""
+    along_mps: float = Field(1.0, ge=0, le=1e5)
+    """Velocity along it."""
+    brightness_mag: float = Field(0.3, ge=0, le=10)
+    """The body's brightness, averaged over a turn."""
+    diameter_m: float | None = Field(None, gt=0, le=1e10)
+    """The diameter that the craft is told. Default: the body's mean diameter, as in the paper."""
+
+
+class FilterConfig(Config):
+    """The filter on the line of sight, and how often it gets a picture."""
+
+    interval_fraction: float = Field(0.05, ge=1e-4, le=0.5)
+    """The time between pictures, over the time to go."""
+    min_interval_s: float = Field(1.0, ge=1e-3)
+    """The shortest time between pictures, and the pace of a search. It is never under the frame delay."""
+    process_noise_m2_s3: float = Field(1e-9, ge=0, le=1e6)
+    """Spectral density of the acceleration that straight flight leaves out."""
+    gate_sigma: float = Field(5.0, gt=0, le=1e100)
+    """A measurement is refused beyond this Mahalanobis distance from the prediction."""
+    bias_fraction: float = Field(0.02, ge=0, le=10)
+    """The least slowly changing error of a center found in an image, over the body's diameter (1σ)."""
+    bias_time_s: float = Field(300.0, gt=0)
+    """The correlation time of that error: about a sixth of the body's period."""
+
+
+class GuidanceConfig(Config):
+    """When to burn."""
+
+    burn_ranges_km: tuple[Annotated[float, Field(gt=0, le=1e7)], ...] = Field(
+        (24_000.0, 6000.0, 300.0), min_length=1
+    )
+    """The estimated ranges of the burns. Pictures end at the last."""
+
+
+class ImpactBurnErrors(BurnErrors):
+    """Errors of each burn. The paper's 3% and 0.55° are taken as 3σ."""
+
+    size_sigma: float = Field(0.01, ge=0, le=1)
+    """As a fraction of the size (1σ)."""
+    direction_sigma_deg: float = Field(0.55 / 3, ge=0, le=90)
+    """About each of the two axes across the burn (1σ)."""
+
+
+class ImpactMission(Mission):
+    """A kinetic impactor that steers by the line of sight to the body's center."""
+
+    approach: ApproachConfig = Field(default_factory=ApproachConfig)
+    orbit: OrbitConfig = Field(default_factory=OrbitConfig)
+    burns: ImpactBurnErrors = Field(default_factory=ImpactBurnErrors)
+    prior: PriorConfig = Field(default_factory=PriorConfig)
+    tracker: TrackerConfig = Field(default_factory=TrackerConfig)
+    filter: FilterConfig = Field(default_factory=FilterConfig)
+    guidance: GuidanceConfig = Field(default_factory=GuidanceConfig)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        ranges = [self.approach.range_km, *self.guidance.burn_ranges_km]
+        if ranges != sorted(set(ranges), reverse=True):
+            raise ValueError(
+                f"guidance.burn_ranges_km = {ranges[1:]}: must fall from one burn to the next, and start "
+                f"below approach.range_km = {ranges[0]:g}."
+            )
+        return self

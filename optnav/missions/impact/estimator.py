@@ -1,0 +1,103 @@
+"""The impactor's relative navigation: straight flight, corrected by lines of sight."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.geometry.camera import Camera
+from optnav.missions.impact.config import FilterConfig
+from optnav.navigation.ekf import Ekf, Filter
+from optnav.navigation.line_of_sight import along_track, center_model, coast_noise, coast_transition
+from optnav.navigation.tracker import Sighting
+
+_SIZE = 9
+_REFUSALS_TO_YIELD = 3
+_LEAST_SIGMA_PX = 0.02
+"""No finder is believed beyond this in a single picture."""
+
+
+class Estimator:
+    """The state is position and velocity from the body's center, then the bias of the measured center in meters.
+
+    The bias is a Gauss-Markov process. Without it, the wander of an irregular body's center of light would be
+    taken for velocity, and averaging would promise an accuracy that it cannot give.
+    """
+
+    def __init__(
+        self,
+        state: Array,
+        covariance: Array,
+        config: FilterConfig,
+        camera: Camera,
+        least_bias_m: float,
+        make_filter: Callable[[Array, Array], Filter] | None = None,
+    ) -> None:
+        self.time_s, self.used, self.refused = 0.0, 0, 0
+        self._config, self._camera = config, camera
+        self._bias_m = self._least_bias_m = max(least_bias_m, 1e-6)
+        self._streak, self._last_used_s = 0, 0.0
+        self._speed_sigma_mps = math.sqrt(np.trace(covariance[3:, 3:]))
+        whole = self._bias_m**2 * np.eye(_SIZE)
+        whole[:6, :6] = covariance
+        self.filter = (make_filter or partial(Ekf, iterations=4))(np.concatenate([state, np.zeros(3)]), whole)
+
+    def _move(self, transition: Array, noise: Array, shift: Array | float = 0.0) -> None:
+        self.filter.predict(lambda state: (transition @ state + shift, transition), noise)
+
+    def coast(self, time_s: float, bias_m: float | None = None) -> None:
+        """Move on to a time. A bias of a new size keeps only a share of the old one."""
+        duration_s, old, new = time_s - self.time_s, self._bias_m, bias_m or self._bias_m
+        kept = math.exp(-duration_s / self._config.bias_time_s) * min(old, new) / max(old, new)
+        transition = coast_transition(duration_s, _SIZE)
+        noise = coast_noise(duration_s, self._config.process_noise_m2_s3, _SIZE)
+        transition[6:, 6:] *= kept * new / old
+        noise[6, 6] = noise[7, 7] = noise[8, 8] = new**2 * (1 - kept**2)
+        self._move(transition, noise)
+        self.time_s, self._bias_m = time_s, new
+
+    def position_at(self, time_s: float) -> tuple[Array, Array]:
+        """The position and its covariance at another time."""
+        transition = coast_transition(time_s - self.time_s, _SIZE)[:3]
+        return transition @ self.filter.state, transition @ self.filter.covariance @ transition.T
+
+    def burn(self, delta_v_mps: Array, covariance: Array) -> None:
+        """Allow for a commanded impulse and its error."""
+        shift, noise = np.zeros(_SIZE), np.zeros((_SIZE, _SIZE))
+        shift[3:6], noise[3:6, 3:6] = delta_v_mps, covariance
+        self._move(np.eye(_SIZE), noise, shift)
+
+    def take(self, sighting: Sighting, time_s: float) -> bool:
+        """Move on to `time_s`, and correct the state across the line of sight. False for an outlier."""
+        range_m = math.hypot(*self.position_at(sighting.time_s)[0])
+        self.coast(time_s, max(sighting.systematic_px * range_m / self._camera.fx_px, self._least_bias_m))
+        model = center_model(
+            self._camera, sighting.camera_from_inertial, time_s - sighting.time_s, biased=True
+        )
+        noise = sighting.covariance_px2 - sighting.systematic_px**2 * np.eye(2)
+        noise = noise + max(_LEAST_SIGMA_PX**2 - np.linalg.eigvalsh(noise)[0], 0) * np.eye(2)
+
+        def update(gate: float) -> bool:
+            return self.filter.update(
+                sighting.center_px, model, noise, gate=gate, uncorrected=along_track(self.filter.state)
+            )
+
+        used = update(self._config.gate_sigma**2)
+        if not used and (sighting.acquired or self._streak + 1 >= _REFUSALS_TO_YIELD):
+            # Outliers do not come in rows: it is the estimate that is wrong.
+            off_px = math.dist(sighting.center_px, model(self.filter.state)[0])
+            self._doubt(off_px * range_m / self._camera.fx_px)
+            used = update(math.inf)
+        self.used, self.refused = self.used + used, self.refused + (not used)
+        self._streak, self._last_used_s = (0, time_s) if used else (self._streak + 1, self._last_used_s)
+        return used
+
+    def _doubt(self, off_m: float) -> None:
+        """Widen the covariance across the line of sight, for an error that may be of position or of velocity."""
+        along = along_track(self.filter.state)[0, :3]
+        across, noise = np.eye(3) - np.outer(along, along), np.zeros((_SIZE, _SIZE))
+        off_mps = min(off_m / max(self.time_s - self._last_used_s, 1e-3), 5 * self._speed_sigma_mps)
+        noise[:3, :3], noise[3:6, 3:6] = off_m**2 * across, off_mps**2 * across
+        self._move(np.eye(_SIZE), noise)

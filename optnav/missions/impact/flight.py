@@ -1,0 +1,129 @@
+"""One impact: the truth and the flight software are set up apart, and flown together."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.errors import InputError
+from optnav.core.seeds import stream
+from optnav.geometry.spin import Spin
+from optnav.missions.equipment import make_tracker
+from optnav.missions.imaging import Imager
+from optnav.missions.impact.config import ImpactMission, PriorConfig
+from optnav.missions.impact.estimator import Estimator
+from optnav.missions.impact.scoring import Scorer
+from optnav.missions.impact.software import FlightPlan, ImpactSoftware
+from optnav.missions.impact.truth import Impactor, forces_on, heliocentric, start_state
+from optnav.missions.loop import fly
+from optnav.missions.run import Measurements, Run, RunFailed
+from optnav.navigation.line_of_sight import los_from_inertial
+from optnav.navigation.target import Target
+from optnav.render import CameraConfig, Renderer, make_renderer
+from optnav.render.view import ViewConfig, resolve_view
+from optnav.shapes import Body
+
+_ATTITUDE, _PRIOR, _BURNS, _MODEL = range(4)
+_PHOTOMETRY_VIEWS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What all runs share."""
+
+    renderer: Renderer
+    brightness_m2: float | None
+    """The body's I/F over its disc at the approach's phase angle, averaged over attitudes."""
+
+
+def _mean_brightness_m2(body: Body, mission: ImpactMission) -> float:
+    camera = CameraConfig(width=32, height=32, fov_deg=0.1, psf_sigma_px=0)
+    renderer, rng, total = Renderer(body, camera, mission.body.surface), stream(0), 0.0
+    config = ViewConfig(phase_deg=mission.approach.phase_deg, orientation="random")
+    for _ in range(_PHOTOMETRY_VIEWS):
+        view = resolve_view(config, body, renderer.camera, rng)
+        total += float(renderer.render(view).i_over_f.sum()) * (view.range_m / renderer.camera.fx_px) ** 2
+    return total / _PHOTOMETRY_VIEWS
+
+
+def prepare(mission: ImpactMission, measurements: Measurements) -> Setup:
+    renderer = make_renderer(mission)
+    radius_km, last_km = renderer.body.mesh.radius_m / 1000, mission.guidance.burn_ranges_km[-1]
+    if last_km <= 2 * radius_km:
+        raise InputError(
+            f"guidance.burn_ranges_km: the last burn, at {last_km:g} km, is too near a body that reaches "
+            f"{radius_km:.4g} km. Burn earlier, or check body.units and body.mean_diameter_m."
+        )
+    return Setup(renderer, _mean_brightness_m2(renderer.body, mission) if measurements == "images" else None)
+
+
+def _spin(run: Run[ImpactMission, Setup]) -> Spin:
+    spin, given = run.setup.renderer.body.spin, run.mission.body.spin
+    if not run.mission.approach.random_attitude:
+        return spin
+    ra, height, meridian = run.rng(_ATTITUDE).random(3).tolist()
+    if given.pole_ra_deg is None and given.pole_dec_deg is None:
+        spin = replace(spin, pole_ra=math.tau * ra, pole_dec=math.asin(2 * height - 1))
+    return replace(spin, prime_meridian=math.tau * meridian) if given.prime_meridian_deg is None else spin
+
+
+def _prior(state: Array, prior: PriorConfig, rng: np.random.Generator) -> tuple[Array, Array]:
+    """An estimate from the ground and its covariance, whose axes are those of the estimate's own line of sight."""
+    sigma = np.array(
+        [1000 * prior.across_km] * 2 + [1000 * prior.along_km] + [prior.across_mps] * 2 + [prior.along_mps]
+    )
+
+    def root(position: Array) -> Array:
+        return np.asarray(np.kron(np.eye(2), los_from_inertial(position).T) * np.maximum(sigma, 1e-6))
+
+    estimate = state + root(state[:3]) @ rng.normal(size=6)
+    return estimate, root(estimate[:3]) @ root(estimate[:3]).T
+
+
+def make_software(run: Run[ImpactMission, Setup]) -> ImpactSoftware:
+    """All that the craft knows before its first picture is handed over here."""
+    mission, setup, rng = run.mission, run.setup, run.rng(_PRIOR)
+    state, covariance = _prior(start_state(mission.approach, mission.orbit), mission.prior, rng)
+    dimming = 10 ** (-0.4 * mission.prior.brightness_mag * rng.normal())
+    target = Target(
+        mission.prior.diameter_m or setup.renderer.body.mesh.mean_diameter_m,
+        setup.brightness_m2 * dimming if setup.brightness_m2 else None,
+    )
+    tracker = make_tracker(run, mission.tracker, target, setup.renderer.stars)
+    bias_m = mission.filter.bias_fraction * target.diameter_m if run.measurements == "images" else 0.0
+    estimator = Estimator(
+        state, covariance, mission.filter, tracker.geometry, bias_m, run.plugins.get("filter")
+    )
+    plan = FlightPlan(
+        heliocentric(mission.orbit),
+        forces_on(mission.orbit),
+        tuple(1000 * range_km for range_km in mission.guidance.burn_ranges_km),
+        mission.burns,
+        mission.filter,
+        mission.imaging.delay_s,
+    )
+    return ImpactSoftware(plan, tracker, estimator, run.plugins.get("guidance"))
+
+
+def make_world(run: Run[ImpactMission, Setup]) -> tuple[Impactor, Imager]:
+    """The truth of one run."""
+    mission, renderer = run.mission, copy.copy(run.setup.renderer)
+    renderer.body = replace(renderer.body, spin=_spin(run))
+    state = start_state(mission.approach, mission.orbit)
+    craft = Impactor(state, mission.orbit, renderer.body, mission.burns, run.rng(_BURNS))
+    return craft, Imager(run, mission.imaging, renderer)
+
+
+def fly_impact(run: Run[ImpactMission, Setup]) -> None:
+    (craft, imager), software = make_world(run), make_software(run)
+    scorer = Scorer(run, craft, software)
+    run.row["hit"] = False
+    fly(craft, imager, software, scorer.watch)
+    craft.advance(math.inf)
+    scorer.finish(imager.renderer.body)
+    if not software.estimator.used:
+        raise RunFailed("the target was never acquired")
+    if not software.burned:
+        raise RunFailed("the target was acquired too late for any burn")

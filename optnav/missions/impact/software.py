@@ -1,0 +1,119 @@
+"""The impactor's flight software."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.dynamics.relative import Forces, propagate
+from optnav.geometry.rotations import unit
+from optnav.geometry.spin import Spin
+from optnav.guidance.burns import BurnErrors
+from optnav.guidance.predictive import GuidanceLaw, predictive_guidance
+from optnav.missions.impact.config import FilterConfig
+from optnav.missions.impact.estimator import Estimator
+from optnav.navigation.signals import Command, Readings
+from optnav.navigation.target import Forecast
+from optnav.navigation.tracker import Sighting, Tracker
+
+_SIGHTINGS_TO_BURN = 4
+_FRUITLESS_PICTURES = 200
+
+
+@dataclass(frozen=True, eq=False)
+class FlightPlan:
+    """What the ground sends up before the approach."""
+
+    orbits: Array
+    """The heliocentric states of the body and the Earth at time zero."""
+    forces: Forces
+    burn_ranges_m: tuple[float, ...]
+    burn_errors: BurnErrors
+    cadence: FilterConfig
+    delay_s: float
+    spin: Spin | None = None
+    """Known only where there is an onboard model."""
+
+
+class ImpactSoftware:
+    """Takes a picture, waits for it, corrects the estimate, and burns when a planned range is reached."""
+
+    def __init__(
+        self, plan: FlightPlan, tracker: Tracker, estimator: Estimator, law: GuidanceLaw | None = None
+    ) -> None:
+        self.plan, self.tracker, self.estimator = plan, tracker, estimator
+        self.sightings: list[tuple[Sighting, bool]] = []
+        """Of the last step, each with whether the filter used it."""
+        self.burned: list[int] = []
+        """The places in the plan of the burns so far."""
+        self._law = law or predictive_guidance
+        self._next_burn = self._fruitless = 0
+
+    def step(self, readings: Readings) -> Command | None:
+        now, estimator, ranges = readings.time_s, self.estimator, self.plan.burn_ranges_m
+        self.sightings = []
+        for picture in readings.pictures:
+            sighting = self.tracker.measure(picture, self._forecast(picture.shot.time_s))
+            self._fruitless = 0 if sighting else self._fruitless + 1
+            if sighting:
+                self.sightings.append((sighting, estimator.take(sighting, now)))
+        if estimator.time_s < now:
+            estimator.coast(now)
+        due = sum(self._time_to(range_m) < self._shortest_s for range_m in ranges)
+        if self._next_burn == len(ranges) or self._time_to(0.0) < 2 * self._shortest_s:
+            return None
+        # A burn on the prior alone would waste propellant, so one that is due waits for the target.
+        if due > self._next_burn and estimator.used >= _SIGHTINGS_TO_BURN:
+            self._next_burn = due
+            self.burned.append(due - 1)
+            return Command(now + 1e-3, delta_v_mps=self._burn(now))
+        if self._fruitless > _FRUITLESS_PICTURES and not estimator.used:
+            return None
+        until_s = now + self._interval_s(due)
+        shot_s = max(until_s - self.plan.delay_s, now)
+        return Command(until_s, (self.tracker.plan(shot_s, self._forecast(shot_s)),))
+
+    @property
+    def _shortest_s(self) -> float:
+        return max(self.plan.cadence.min_interval_s, self.plan.delay_s)
+
+    def _time_to(self, range_m: float) -> float:
+        state = self.estimator.filter.state
+        distance = math.hypot(*state[:3])
+        closing = -float(state[:3] @ state[3:6]) / distance
+        return (distance - range_m) / closing if closing > 0 else -math.inf
+
+    def _interval_s(self, due: int) -> float:
+        """Until the next picture is in. The last before a burn comes in as the burn is due."""
+        interval_s = self.plan.cadence.interval_fraction * self._time_to(0.0)
+        if not self.tracker.locked:  # a search is quick at first, and eases off if it finds nothing
+            interval_s = min(interval_s, self._shortest_s * 1.05 ** min(self._fruitless, 500))
+        elif self.estimator.used < _SIGHTINGS_TO_BURN:
+            interval_s /= _SIGHTINGS_TO_BURN
+        interval_s = max(interval_s, self._shortest_s)
+        if due == len(self.plan.burn_ranges_m):
+            return self._shortest_s
+        left_s = self._time_to(self.plan.burn_ranges_m[due])
+        return left_s if left_s < interval_s + self._shortest_s else interval_s
+
+    def _forecast(self, time_s: float) -> Forecast:
+        position, covariance = self.estimator.position_at(time_s)
+        body, spin = self.plan.orbits[0], self.plan.spin
+        sun = -body[:3] - time_s * body[3:]
+        return Forecast(-position, covariance, sun, spin.body_from_inertial(time_s) if spin else None)
+
+    def _burn(self, now: float) -> Array:
+        """Aim at the near side of the body, on the line of sight to its center."""
+        plan, state = self.plan, self.estimator.filter.state[:6].copy()
+        orbits = propagate(plan.forces, plan.orbits, np.empty((0, 6)), now)[0]
+
+        def coast(start: Array, duration_s: float) -> Array:
+            return propagate(plan.forces, orbits, np.asarray(start, dtype=float), duration_s)[1]
+
+        aim_m = self.tracker.target.diameter_m / 2 * unit(state[:3])
+        delta_v = np.array(self._law(state, coast, aim_m), dtype=float)
+        if delta_v.shape != (3,) or not math.hypot(*delta_v) < 1e6:
+            raise ValueError(f"the guidance law gave {delta_v}, not a Δv of three finite numbers in m/s")
+        self.estimator.burn(delta_v, plan.burn_errors.covariance(delta_v))
+        return delta_v

@@ -1,0 +1,276 @@
+"""Keeps a target's center in view: acquisition, then pointing, window and exposure for each picture."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from optnav.core.arrays import Array
+from optnav.core.config import Config
+from optnav.core.errors import suggestion
+from optnav.geometry.rotations import look_along, unit
+from optnav.navigation.search import Candidate, Search
+from optnav.navigation.signals import Picture, Shot
+from optnav.navigation.target import Forecast, Target
+from optnav.render.camera_config import CameraConfig
+from optnav.vision import METHODS, Center, CenterFinder, Context, find_sources, make_finder
+
+_GATE_SIGMAS = 5.0
+_MISSES_TO_LOSE = 4
+_CONFIRM_SIGMA_PX = 2.0
+_SEARCH_EXPOSURES = (0.4, 4.0, 0.04, 40.0)
+"""Of the usual exposure, for each sweep in turn. The first is short, so that bright stars show as bright."""
+_STAR_COST = 100.0
+
+
+class TrackerConfig(Config):
+    """How the target is found and followed."""
+
+    finder: str = "auto"
+    """The center finder: a method of `optnav measure`. Your own is given on the command line."""
+    min_window_px: int = Field(24, ge=8, le=16_384)
+    """The smallest window that is read out. It grows with the target and with the uncertainty of its place."""
+    brightness_sigma_mag: float = Field(0.5, ge=0.05, le=10)
+    """How far the target is thought to be from its predicted brightness, light curve included (1σ)."""
+    star_catalog: bool = True
+    """Whether the craft knows the stars of `[stars]`. If not, it tells them from the target by brightness."""
+
+    @field_validator("finder")
+    @classmethod
+    def _built_in(cls, name: str) -> str:
+        if name not in METHODS:
+            advice = "Give your own as --finder." if ":" in name else suggestion(name, METHODS)
+            raise ValueError(f"'{name}' is no built-in finder. {advice}")
+        return name
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The instruments' specified errors (1σ)."""
+
+    pointing: float = 0.0
+    """Of the attitude against the command, in radians."""
+    attitude: float = 0.0
+    """Of the star tracker, in radians."""
+    pixel_px: float = 0.2
+    """Of an ideal measurement, and of a finder that states no covariance."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sighting:
+    """The target's center in one picture."""
+
+    time_s: float
+    center_px: Array
+    covariance_px2: Array
+    """With the star tracker's noise and with `systematic_px`."""
+    camera_from_inertial: Array
+    systematic_px: float = 0.0
+    """The part of the error (1σ) that the next picture will share."""
+    acquired: bool = False
+    """Whether a search led to it. It may then be far from the forecast, and the estimate should give way."""
+
+
+class Tracker:
+    """Call `plan` for a shot, and `measure` with its picture, if that comes. `stars` are inertial directions.
+
+    While it searches, it plans the same shot until that shot's picture has come.
+    """
+
+    def __init__(
+        self,
+        camera: CameraConfig,
+        target: Target,
+        config: TrackerConfig,
+        accuracy: Accuracy,
+        finder: CenterFinder | None = None,
+        stars: Array | None = None,
+    ) -> None:
+        self.camera, self.target, self.config, self.accuracy = camera, target, config, accuracy
+        self.geometry = camera.geometry
+        self.locked = False
+        self._finder = make_finder(finder or config.finder)
+        self._stars = np.empty((0, 3)) if stars is None else stars
+        self._up: Array | None = None
+        self._search: Search | None = None
+        self._search_shots: list[Shot] = []
+        self._search_sigma_px = 0.0
+        self._sweeps = self._misses = 0
+        self._brightness = self._peakedness = 1.0
+        self._light_curve: list[tuple[float, float]] = []
+
+    def plan(self, time_s: float, forecast: Forecast, craft: int = 0) -> Shot:
+        """The shot to take at a time, given the forecast for that time."""
+        attitude, sigma_px = self._facing(forecast), self._sigma_px(forecast)
+        brightness, size = self._brightness * self._peakedness, 0
+        if not self.locked:
+            search = self._searching(forecast)
+            attitude = look_along(np.append(search.aim, 1.0) @ attitude, -attitude[1])
+            if search.candidate:
+                sigma_px, brightness = _CONFIRM_SIGMA_PX, search.candidate.brightness
+            else:
+                size, brightness = search.size_px, 1 / _SEARCH_EXPOSURES[(self._sweeps - 1) % 4]
+        size = max(size or math.ceil(2 * self._reach_px(sigma_px, forecast)), self.config.min_window_px)
+        geometry = self.geometry
+        middle = (geometry.width - 1) / 2, (geometry.height - 1) / 2
+        if (geometry.cx_px, geometry.cy_px) != middle:
+            attitude = look_along(geometry.rays(middle), (0, -1, 0)).T @ attitude
+        shot = Shot(
+            time_s,
+            attitude,
+            self._exposure_s(brightness, forecast),
+            geometry.window_around(middle, size),
+            craft,
+        )
+        if not self.locked:
+            self._search_shots.append(shot)
+        return shot
+
+    def measure(self, picture: Picture, forecast: Forecast) -> Sighting | None:
+        """The target in a picture, or None. The forecast is for the time of the picture."""
+        if self.locked:
+            predicted = self.geometry.project(picture.camera_from_inertial @ forecast.offset_m)
+            center = self._find(picture, forecast, predicted, self._sigma_px(forecast), self._brightness)
+            self._misses = 0 if center.found else self._misses + 1
+            self.locked = self._misses < _MISSES_TO_LOSE
+            return self._sighting(picture, forecast, center, False) if center.found else None
+        if self._search is None or picture.shot not in self._search_shots:
+            return None  # it was planned for an earlier step of the search
+        self._search_shots.clear()
+        found = self._search_step(self._search, picture, forecast)
+        if found is None:
+            return None
+        self.locked, self._search, self._sweeps, self._misses, self._light_curve = True, None, 0, 0, []
+        return self._sighting(picture, forecast, found, True)
+
+    def _facing(self, forecast: Forecast) -> Array:
+        """The attitude that looks at the forecast, with as little roll as can be since the last."""
+        attitude = look_along(forecast.offset_m, (0.0, 0.0, 1.0) if self._up is None else self._up)
+        self._up = -attitude[1]
+        return attitude
+
+    def _sigma_px(self, forecast: Forecast) -> float:
+        """At least the forecast's largest σ across the line of sight."""
+        along = unit(forecast.offset_m)
+        across_m2 = max(np.trace(forecast.covariance_m2) - along @ forecast.covariance_m2 @ along, 0.0)
+        return self.geometry.fx_px * math.hypot(
+            math.sqrt(across_m2) / forecast.range_m, self.accuracy.attitude
+        )
+
+    def _reach_px(self, sigma_px: float, forecast: Forecast) -> float:
+        """How far from the boresight its light may lie. A long body reaches twice its mean radius."""
+        wander = _GATE_SIGMAS * math.hypot(sigma_px, self.accuracy.pointing * self.geometry.fx_px)
+        return wander + 2.2 * self.target.radius_px(self.camera, forecast) + 4 * self.camera.psf_sigma_px + 2
+
+    def _exposure_s(self, brightness: float, forecast: Forecast) -> float:
+        camera = self.camera
+        if camera.exposure_s != "auto":
+            return camera.exposure_s
+        wanted_dn = camera.exposure_fill * (camera.sensor.saturation_dn - camera.sensor.bias_dn)
+        return min(
+            wanted_dn / (brightness * self.target.signal_dn_s(camera, forecast)[1]), camera.max_exposure_s
+        )
+
+    def _searching(self, forecast: Forecast) -> Search:
+        """The sweep in progress. One after a loss covers as much sky as the first did, and each repeat more."""
+        if self._search is None or self._search.exhausted:
+            self._search_sigma_px = max(self._search_sigma_px, self._sigma_px(forecast), _CONFIRM_SIGMA_PX)
+            sigma_px = self._search_sigma_px * (1 + min(self._sweeps, 100) / 2)
+            self._search = Search(self.geometry, self._reach_px(sigma_px, forecast))
+            self._sweeps += 1
+        return self._search
+
+    def _search_step(self, search: Search, picture: Picture, forecast: Forecast) -> Center | None:
+        """Sweep a tile, or take the second look that tells a source from a cosmic ray or a hot pixel."""
+        if picture.image is None:
+            search.swept([])
+            center = self._find(picture, forecast, np.zeros(2), 0.0, 1.0)
+            return center if center.found else None
+        to_facing = self._facing(forecast) @ picture.camera_from_inertial.T
+        if (candidate := search.candidate) is None:
+            sources = find_sources(picture.image, Context(camera=self.camera, window=picture.shot.window))
+            search.swept([self._candidate(source, picture, forecast, to_facing) for source in sources[:200]])
+            return None
+        predicted = self.geometry.project(np.append(candidate.offset, 1.0) @ to_facing)
+        sigma_px = math.hypot(_CONFIRM_SIGMA_PX, 2 * self.accuracy.attitude * self.geometry.fx_px)
+        center = self._find(picture, forecast, predicted, sigma_px, candidate.brightness)
+        if not center.found or self._brightness_of(center, picture, forecast) < candidate.brightness / 4:
+            search.discard(candidate)
+            return None
+        self._brightness, self._peakedness = candidate.brightness, 1.0
+        return center
+
+    def _brightness_of(self, center: Center, picture: Picture, forecast: Forecast) -> float:
+        """Measured over expected signal; NaN from a finder that gives none."""
+        expected = self.target.signal_dn_s(self.camera, forecast)[0] * picture.shot.exposure_s
+        return center.flux_dn / max(expected, 1e-30) * (2 if "saturated" in center.flags else 1)
+
+    def _candidate(self, source: Center, picture: Picture, forecast: Forecast, to_facing: Array) -> Candidate:
+        ray = self.geometry.rays((source.x_px, source.y_px))
+        x, y, z = to_facing @ ray
+        brightness = self._brightness_of(source, picture, forecast)
+        oddness = (2.5 * math.log10(brightness) / self.config.brightness_sigma_mag) ** 2
+        near = 2 / self.geometry.fx_px + _GATE_SIGMAS * self.accuracy.attitude
+        if (self._stars @ (ray @ picture.camera_from_inertial) > math.cos(near)).any():
+            oddness += _STAR_COST
+        remoteness = 2 * (math.hypot(x, y) / z * self.geometry.fx_px / self._search_sigma_px) ** 2
+        return Candidate(np.array([x, y]) / z, brightness, oddness, remoteness)
+
+    def _find(
+        self, picture: Picture, forecast: Forecast, predicted: Array, sigma_px: float, brightness: float
+    ) -> Center:
+        if picture.image is None:
+            points = picture.points_px
+            return Center(True, *points[0]) if points is not None and len(points) else Center(False)
+        target, attitude, body = self.target, picture.camera_from_inertial, forecast.body_from_inertial
+        flux_dn = brightness * target.signal_dn_s(self.camera, forecast)[0] * picture.shot.exposure_s
+        context = Context(
+            camera=self.camera,
+            window=picture.shot.window,
+            sun_camera=attitude @ unit(forecast.sun_m),
+            surface=target.surface,
+            predicted_px=predicted,
+            gate_px=_GATE_SIGMAS * sigma_px + target.radius_px(self.camera, forecast) + 2,
+            predicted_flux_dn=flux_dn,
+            range_m=forecast.range_m,
+            diameter_m=target.diameter_m,
+            camera_from_body=None if body is None else attitude @ body.T,
+            model=target.model,
+        )
+        return self._finder(picture.image, context)
+
+    def _sighting(self, picture: Picture, forecast: Forecast, center: Center, acquired: bool) -> Sighting:
+        pixel, covariance = np.array([center.x_px, center.y_px]), center.covariance_px2
+        if not np.isfinite(covariance).all():
+            covariance = (self.accuracy.pixel_px**2 + center.systematic_px**2) * np.eye(2)
+        covariance = covariance + (self.accuracy.attitude * self.geometry.fx_px) ** 2 * np.eye(2)
+        if center.flux_dn > 0:
+            self._learn_brightness(center, picture, forecast)
+            if self._is_a_star(forecast):
+                self.locked = False
+                direction = self.geometry.rays(pixel) @ picture.camera_from_inertial
+                self._stars = np.vstack([self._stars, direction])
+        time_s = picture.shot.time_s
+        return Sighting(
+            time_s, pixel, covariance, picture.camera_from_inertial, center.systematic_px, acquired
+        )
+
+    def _learn_brightness(self, center: Center, picture: Picture, forecast: Forecast) -> None:
+        """For the next exposure. One odd frame moves the estimate only so far."""
+        flux, peak = self.target.signal_dn_s(self.camera, forecast)
+        measured = self._brightness_of(center, picture, forecast)
+        self._light_curve.append((flux, flux * measured))
+        self._brightness = min(max(measured, self._brightness / 2), 4 * self._brightness)
+        if center.peak_dn > 0:
+            expected_dn = self._brightness * peak * picture.shot.exposure_s
+            self._peakedness = max(center.peak_dn / max(expected_dn, 1e-30), 1.0)
+
+    def _is_a_star(self, forecast: Forecast) -> bool:
+        """A target brightens as it nears. A star stays steady, to within its noise or at the least roughly."""
+        first, last = self._light_curve[0], self._light_curve[-1]
+        growth, change = last[0] / first[0], last[1] / first[1]
+        if growth < 1.3 or change > 1.5 or self.target.radius_px(self.camera, forecast) > 5:
+            return False
+        low, high = np.percentile([measured for _, measured in self._light_curve], [10, 90])
+        return bool(growth > 10 or (len(self._light_curve) > 3 and high < 1.04 * low))
