@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.compiled import kernel
 from optnav.render.sensor import SensorConfig
 from optnav.vision.center import NotFound
 
 _SAMPLES = 4096
-_MIN_SAMPLES_FOR_SLOPE = 2000
+_MIN_SAMPLES_FOR_SLOPE = 400
 _TYPICAL_NOISE_E = 10.0
 """Stands in for an unknown gain: the sky's noise is taken to be this many electrons."""
 
@@ -38,85 +39,115 @@ class Background(NamedTuple):
     """The image value from which a pixel counts as full."""
 
 
-def _darkest_population(ordered: Array, step: float) -> Array:
-    """The sky among sorted samples. It is grown from the dark end, since a body may fill most of the frame."""
-    count = min(max(len(ordered) // 10, 24), len(ordered))
+@kernel
+def _darkest_population(ordered: Array, step: float) -> tuple[int, int, float, float]:
+    """The start, end, mean and σ of the sky among sorted samples, whose values differ by `step` or more.
+
+    It is grown from the dark end, since a body may fill most of the frame.
+    """
+    size = len(ordered)
+    start, end, middle, spread = 0, size // 10 if size > 240 else 24 if size > 24 else size, 0.0, 0.0
     for _ in range(12):
-        low, middle, high = (ordered.item(int(share * count)) for share in (0.16, 0.5, 0.84))
-        spread = max(middle - low, min(high - middle, 2 * (middle - low + step)), step / 2)
-        before, count = count, int(ordered.searchsorted(middle + 4 * spread, "right"))
-        if abs(count - before) <= count // 50:
+        middle, before = ordered[end // 2], end
+        below, above = middle - ordered[end * 16 // 100], ordered[end * 84 // 100] - middle
+        # The upper side counts too, for a sky that is clipped at zero.
+        spread = step / 2 + (
+            below if below > above else above if above < 2 * (below + step) else below + step
+        )
+        end //= 2
+        while end < size and ordered[end] <= middle + 4 * spread:
+            end += 1
+        if end == before:
             break
-    return ordered[ordered.searchsorted(middle - 5 * spread) : count]
+    while ordered[start] < middle - 5 * spread:
+        start += 1
+    total, squares = 0.0, 0.0
+    for index in range(start, end):
+        total += ordered[index] - middle
+        squares += (ordered[index] - middle) * (ordered[index] - middle)
+    mean = total / (end - start)
+    return start, end, middle + mean, math.sqrt(abs(squares / (end - start) - mean * mean))
 
 
-def _mean_and_sigma(values: Array) -> tuple[float, float]:
-    mean = float(values.sum()) / len(values)
-    rest = values - mean
-    return mean, math.sqrt(rest @ rest / len(values))
-
-
-def _pixel_to_pixel_sigma(image: Array, stride: int) -> float:
+def _grain(image: Array, stride: int) -> float:
     """The noise as neighbors' differences show it, which slopes and bodies barely touch."""
     with np.errstate(invalid="ignore"):
         steps = np.abs(image[::stride, 1::stride].astype(float) - image[::stride, :-1:stride])
-    steps = steps[np.isfinite(steps)]
-    return float(np.quantile(steps, 0.68)) / math.sqrt(2) if steps.size else 0.0
+    steps = np.sort(steps[np.isfinite(steps)])
+    return float(steps[len(steps) * 68 // 100]) / math.sqrt(2) if steps.size else 0.0
 
 
-def _fit_slope(samples: Array, limits: Array, shape: tuple[int, ...], stride: int) -> tuple[Array, float]:
-    """A quadratic surface through the samples within `limits`, and their scatter about it."""
+def _fit_slope(samples: Array, sky: Array, shape: tuple[int, ...], stride: int) -> tuple[Array, float]:
+    """A biquadratic surface through the samples within the range of `sky`, and their scatter about it."""
     ys, xs = (np.vander(np.linspace(-1, 1, size), 3) for size in shape)
-    rows, columns = np.nonzero((samples >= limits[0]) & (samples <= limits[-1]))
+    rows, columns = np.nonzero((samples >= sky[0]) & (samples <= sky[-1]))
     terms = (ys[rows * stride, :, None] * xs[columns * stride, None, :]).reshape(-1, 9)
     values, kept = samples[rows, columns], np.ones(len(rows), bool)
     for _ in range(4):
         weights = np.linalg.lstsq(terms[kept], values[kept])[0]
         rest = values - terms @ weights
-        sigma = float(rest[kept].std())
-        kept = np.abs(rest) <= 3.5 * sigma + abs(float(rest[kept].mean()))
+        sigma = math.sqrt(np.mean(rest[kept] ** 2))
+        kept = np.abs(rest) <= 3.5 * sigma
     return (ys @ weights.reshape(3, 3)).astype(np.float32) @ xs.T.astype(np.float32), sigma
+
+
+def _read_noise_dn(sensor: SensorConfig) -> float:
+    return math.sqrt((sensor.read_noise_e / sensor.gain_e_per_dn) ** 2 + sensor.offset_pattern_dn**2 + 1 / 12)
+
+
+def _could_be_dn(level: float, sigma: float, whole: bool, sensor: SensorConfig) -> bool:
+    """Whether a sky could come from this sensor, and was not since scaled to 8 bits or to I/F."""
+    least, above = _read_noise_dn(sensor), level - sensor.bias_dn
+    if above < -3 * least - 1:
+        return False
+    return whole or sigma > least / 2 or abs(above) < 0.05 * sensor.bias_dn
 
 
 def estimate_background(image: Array, sensor: SensorConfig | None = None) -> Background:
     """The sky of an image in any units. `sensor` is used only where the sky looks like that sensor's."""
-    stride, whole = max(math.isqrt(image.size // _SAMPLES), 1), image.dtype.kind in "iu"
+    stride, whole = max(math.isqrt(image.size // _SAMPLES), 1), image.dtype.kind != "f"
     samples = image[::stride, ::stride].astype(float)
-    ordered = samples.ravel() if whole else samples[np.isfinite(samples)]
+    ordered = samples.flatten() if whole else samples[np.isfinite(samples)]
     if stride > 1 and len(ordered) < 24:
         ordered = image[np.isfinite(image)].astype(float)
     if not len(ordered):
         raise NotFound("no pixel has a value")
-    ordered = np.sort(ordered)
+    ordered.sort()
     # A noiseless image still needs a scale for what is negligible.
-    step = 1.0 if whole else 1e-5 * max(-ordered.item(0), ordered.item(-1), 1e-25)
-    sky = _darkest_population(ordered, step)
-    level, sigma = _mean_and_sigma(sky)
-    if sky[0] == sky[len(sky) * 9 // 10] and 2 * len(sky) < len(ordered):  # perhaps padding, not sky
-        rest = _darkest_population(ordered[len(sky) :], step)
-        if 2 * len(rest) > len(ordered) and rest.std() < 1.5 * _pixel_to_pixel_sigma(image, stride):
-            sky, (level, sigma) = rest, _mean_and_sigma(rest)
+    step = 1.0 if whole else 1e-6 * max(-ordered.item(0), ordered.item(-1), 1e-25)
+    start, end, level, sigma = _darkest_population(ordered, step)
+    if 2 * end < len(ordered) and ordered[start] == ordered[end * 9 // 10]:  # perhaps padding, and not sky
+        first, last, rest_level, rest_sigma = _darkest_population(ordered[end:], step)
+        if 2 * (last - first) > len(ordered) and rest_sigma < 1.5 * _grain(image, stride):
+            start, end, level, sigma = end + first, end + last, rest_level, rest_sigma
 
-    slope = None
-    if (
-        len(sky) > _MIN_SAMPLES_FOR_SLOPE
-        and stride > 1
-        and sigma > 1.3 * _pixel_to_pixel_sigma(image, stride) + step
-    ):
-        slope, sigma = _fit_slope(samples, sky, image.shape, stride)
-        slope -= np.float32(level)
+    slope, least = None, _read_noise_dn(sensor) if sensor else step
+    if end - start > _MIN_SAMPLES_FOR_SLOPE and not 0.5 * least < sigma < 1.3 * least:
+        grain = _grain(image, stride) + step / 2
+        if sigma > 1.3 * grain:
+            surface, scatter = _fit_slope(samples, ordered[start:end], image.shape, stride)
+            if scatter < 3 * grain:
+                slope, sigma = surface - np.float32(level), scatter
+            else:  # this is ground, not sky
+                level, sigma = ordered.item(len(ordered) // 200), grain
 
-    if sensor:
-        gain = sensor.gain_e_per_dn
-        least = math.sqrt((sensor.read_noise_e / gain) ** 2 + sensor.offset_pattern_dn**2 + 1 / 12)
-        above = level - sensor.bias_dn
-        plausible = above > -3 * least - 1 and (
-            whole or abs(above) < 0.05 * sensor.bias_dn or sigma > least / 2
-        )
-        if plausible:
-            sigma = least if sigma < least * (1 + 2 / math.sqrt(len(sky))) else sigma
-            full = min(sensor.saturation_dn, sensor.bias_dn + sensor.full_well_e / gain - 4 * least)
-            return Background(level, slope, Noise(sigma, 1 / gain, sensor.gain_pattern, True), full)
-    sigma = max(sigma, step / 2)
     full = 2.0 ** (8 * image.itemsize - (image.dtype.kind == "i")) - 1 if whole else math.inf
+    if sensor and _could_be_dn(level, sigma, whole, sensor):
+        sigma = least if sigma < least * (1 + 2 / math.sqrt(end - start)) else sigma
+        well = sensor.bias_dn + sensor.full_well_e / sensor.gain_e_per_dn - 4 * least
+        noise = Noise(sigma, 1 / sensor.gain_e_per_dn, sensor.gain_pattern, True)
+        return Background(level, slope, noise, min(sensor.saturation_dn, well, full))
+    sigma = max(sigma, step / 2)
     return Background(level, slope, Noise(sigma, sigma / _TYPICAL_NOISE_E, 0.0, False), full)
+
+
+def remove_smear(signal: Array, columns: slice, sky: float) -> bool:
+    """Subtract the stripe that a body leaves down its columns during frame transfer, if that is what they hold."""
+    stripe = signal[:, columns]
+    levels = np.median(stripe, axis=0)
+    if not (levels.max() > sky and np.quantile(np.abs(stripe - levels), 0.6) < 3 * sky):
+        return False
+    stripe -= levels
+    scatter = 1.48 * np.median(np.abs(stripe), axis=0)
+    stripe[np.abs(stripe) < 5 * scatter] = 0  # the stripe's own shot noise would pass the sky's threshold
+    return True

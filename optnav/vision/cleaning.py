@@ -24,6 +24,9 @@ class Blur(NamedTuple):
     calibrated: bool
 
 
+REPAIRED, VOID = 1, 2
+"""Kinds of bad pixel. A void one has too few defined neighbors to stand in for it."""
+
 UNKNOWN_BLUR = Blur(0.45, 0.28, 0.08, False)
 """The sharpest optics that an image with no calibration is taken to have."""
 
@@ -86,31 +89,7 @@ def repair(signal: Array, bad: Array, neighbor: float, sky: float, shot: float, 
                     around[place] = item
                     known += 1
             if not (spare_edges and known > 2 and value < 2 * around[known - 3]):
-                signal[y, x] = around[(known - 1) // 2] if known > 2 else 0.0
-                bad[y, x] = True
+                signal[y, x] = around[(known - 1) // 2] if known > 4 else 0.0
+                bad[y, x] = REPAIRED if known > 4 else VOID
                 repaired += 1
     return repaired
-
-
-@kernel
-def mark(signal: Array, threshold: float, ignore_lone: bool, marked: Array) -> None:
-    """Mark pixels that are above `threshold`, alone and after 3 × 3 binomial smoothing.
-
-    With `ignore_lone` the brightest of the nine counts only as much as the second, so no hot pixel passes.
-    """
-    height, width = signal.shape
-    for y in range(height):
-        for x in range(width):
-            if signal[np.uint64(y), np.uint64(x)] <= threshold:
-                continue
-            total, first, second, first_weight = 0.0, 0.0, 0.0, 0.0
-            for k in range(9):
-                row, column = y + k // 3 - 1, x + k % 3 - 1
-                if 0 <= row < height and 0 <= column < width:
-                    value, weight = signal[row, column], 0.25 if k == 4 else 0.125 if k % 2 else 0.0625
-                    total += weight * value
-                    if value > first:
-                        first, second, first_weight = value, first, weight
-                    elif value > second:
-                        second = value
-            marked[y, x] = total - ignore_lone * first_weight * (first - second) > threshold

@@ -12,10 +12,11 @@ from optnav.core.errors import InputError, suggestion
 from optnav.core.images import grey
 from optnav.core.plugins import load_plugin
 from optnav.vision.center import Center, CenterFinder, Context, NotFound
-from optnav.vision.centroids import brightness_centroid, mask_centroid
+from optnav.vision.detection import detect
 from optnav.vision.gaussian import fit_gaussian
-from optnav.vision.phase import own_spread, phase_correction
-from optnav.vision.sources import Source, detect
+from optnav.vision.mask import mask_centroid
+from optnav.vision.phase import phase_correction
+from optnav.vision.source import Source
 
 _HANDOVER = (0.5, 2.0)
 """`auto` passes from the fit to the centroid as the body's own variance goes through these shares of the blur's."""
@@ -30,7 +31,7 @@ def _moment(source: Source, context: Context) -> Center:
 
 
 def _brightness(source: Source, context: Context) -> Center:
-    return source.center("brightness", *brightness_centroid(source))
+    return source.center("brightness", *source.centroid())
 
 
 def _psf(source: Source, context: Context) -> Center:
@@ -38,21 +39,21 @@ def _psf(source: Source, context: Context) -> Center:
 
 
 def _phase(source: Source, context: Context) -> Center:
-    x, y, covariance = brightness_centroid(source)
-    correction = phase_correction(own_spread(source), source, context)
+    x, y, covariance = source.centroid()
+    correction = phase_correction(source.own_spread, source, context)
     return source.center("phase", x + correction.x, y + correction.y, covariance, correction.systematic)
 
 
 def _auto(source: Source, context: Context) -> Center:
     """The fit and the centroid both measure the center of the light, so any blend of them does too."""
-    blur, (xx, xy, yy) = source.field.blur, own_spread(source)
+    blur, (xx, xy, yy) = source.field.blur, source.own_spread
     size = (xx + yy) / 2 / (blur.variance_px2 if blur.calibrated else _UNKNOWN_BLUR_PX2)
     share = min(max((_HANDOVER[1] - size) / (_HANDOVER[1] - _HANDOVER[0]), 0), 1)
     try:
         fit = fit_gaussian(source) if share and (blur.sigma_px > 0.3) else None
     except NotFound:
         fit = None
-    x, y, covariance = fit[:3] if fit and share == 1 else brightness_centroid(source)
+    x, y, covariance = fit[:3] if fit and share == 1 else source.centroid()
     if fit:
         x, y = x + share * (fit.x - x), y + share * (fit.y - y)
         covariance = covariance + share * (fit.covariance - covariance)
@@ -80,7 +81,9 @@ def _checked(image: Array, context: Context) -> Array:
     if image.ndim != 2 or image.dtype.kind not in "iuf" or not image.size:
         image = grey(image)
     height, width = image.shape
-    expected = context.window or (context.camera.geometry.frame if context.camera else None)
+    expected = context.window or (
+        (0, 0, context.camera.width, context.camera.height) if context.camera else None
+    )
     if expected and tuple(expected[2:]) != (width, height):
         holder = "window" if context.window else "camera"
         raise InputError(

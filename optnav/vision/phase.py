@@ -6,11 +6,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.render.reflectance import SurfaceConfig, make_law
-from optnav.vision.center import Context
-from optnav.vision.sources import Source
+from optnav.vision.center import Context, NotFound
+from optnav.vision.source import Source, Spread
 
 _NODES = 24
 _LAMBERT = SurfaceConfig()
@@ -20,7 +19,7 @@ class Lighting(NamedTuple):
     """The sky about a source, in axes toward the Sun and across."""
 
     phase: float
-    pixels_from_angles: Array
+    pixels_from_angles: list[list[float]]
     """2 × 2, in pixels per radian."""
 
 
@@ -82,7 +81,11 @@ def lighting_at(x: float, y: float, context: Context, method: str) -> Lighting:
             "Give --scene, or in Python a Context with camera and sun_camera."
         )
     camera = context.camera.geometry
-    u, v = camera.ideal((x, y)).tolist()
+    u, v = (x - camera.cx_px) / camera.fx_px, (y - camera.cy_px) / camera.fy_px
+    if camera.distortion:
+        u, v = camera.ideal((x, y)).tolist()
+    if math.isnan(u):
+        raise NotFound("the source lies outside the lens model")
     sun = np.asarray(context.sun_camera, float).tolist()
     length, sun_length = math.hypot(u, v, 1), math.hypot(*sun)
     if not 0 < sun_length < math.inf:
@@ -94,22 +97,16 @@ def lighting_at(x: float, y: float, context: Context, method: str) -> Lighting:
     phase = math.atan2(math.hypot(ax, ay, az), -cosine)
     if math.sin(phase) < 1e-9:  # any direction serves
         ax, ay, az = rz, 0, -rx
-    axes = np.array([[ax, ry * az - rz * ay], [ay, rz * ax - rx * az], [az, rx * ay - ry * ax]])
+    bx, by, bz, norm = ry * az - rz * ay, rz * ax - rx * az, rx * ay - ry * ax, math.hypot(ax, ay, az)
+    fx, fy = camera.fx_px * length, camera.fy_px * length
     slope = (
-        camera.jacobian((rx, ry, rz))
-        if camera.distortion
-        else np.array([[camera.fx_px, 0, -u * camera.fx_px], [0, camera.fy_px, -v * camera.fy_px]]) * length
+        camera.jacobian((rx, ry, rz)).tolist() if camera.distortion else [[fx, 0, -u * fx], [0, fy, -v * fy]]
     )
-    return Lighting(phase, slope @ axes / math.hypot(ax, ay, az))
+    rows = [[(p * ax + q * ay + r * az) / norm, (p * bx + q * by + r * bz) / norm] for p, q, r in slope]
+    return Lighting(phase, rows)
 
 
-def own_spread(source: Source) -> tuple[float, float, float]:
-    """A source's second moments without the blur."""
-    (xx, xy, yy), blur = source.spread, source.field.blur.variance_px2
-    return xx - blur, xy, yy - blur
-
-
-def phase_correction(spread: tuple[float, float, float], source: Source, context: Context) -> Correction:
+def phase_correction(spread: Spread, source: Source, context: Context) -> Correction:
     """The correction for a body whose light has the second moments `spread`, without the blur.
 
     These give the radius: unlike a mask's area, they do not depend on a threshold. While the blur hides the
@@ -117,7 +114,7 @@ def phase_correction(spread: tuple[float, float, float], source: Source, context
     """
     lighting = lighting_at(source.x, source.y, context, "phase")
     offset, along, across = sphere_moments(lighting.phase, surface_of(context))
-    (a, b), (c, d) = lighting.pixels_from_angles.tolist()
+    (a, b), (c, d) = lighting.pixels_from_angles
     scale = math.sqrt(abs(a * d - b * c))
     xx, xy, yy = spread
     seen_along = max(d * d * xx - 2 * b * d * xy + b * b * yy, 0) / scale**2
