@@ -12,6 +12,7 @@ from optnav.render.stage import Extent, extent_of
 
 _TILE_SIDE = 256
 TILE_SAMPLES = _TILE_SIDE**2
+_NO_RAYS = np.empty((0, 0, 0))
 
 Grid = tuple[float, float, float, float]
 """Sample `[j, i]` looks along `(u + i du, v + j dv, 1)`, for `(u, v, du, dv)`."""
@@ -66,11 +67,11 @@ def samples_over(camera: Camera, extent: Extent, window: Window, samples: int) -
     return box.overlap(Window(*(samples * number for number in window)))
 
 
-def cut(box: Window) -> list[Window]:
-    """Equal tiles that cover a box."""
-    if box.width * box.height <= TILE_SAMPLES:
+def cut(box: Window, side: int = _TILE_SIDE) -> list[Window]:
+    """Equal tiles of at most `side` squared samples that cover a box."""
+    if box.width * box.height <= side**2:
         return [box]
-    width, height = (math.ceil(side / math.ceil(side / _TILE_SIDE)) for side in (box.width, box.height))
+    width, height = (math.ceil(length / math.ceil(length / side)) for length in (box.width, box.height))
     return [
         Window(box.x + x, box.y + y, min(width, box.width - x), min(height, box.height - y))
         for y in range(0, box.height, height)
@@ -78,16 +79,17 @@ def cut(box: Window) -> list[Window]:
     ]
 
 
-def lattice(grid: Grid, tile: Window) -> Array:
+def lattice(grid: Grid, rows: int, columns: int) -> Array:
     """`(2, rows, columns)` of a grid's coordinates."""
-    return np.array(
-        np.meshgrid(grid[0] + grid[2] * np.arange(tile.width), grid[1] + grid[3] * np.arange(tile.height))
-    )
+    return np.array(np.meshgrid(grid[0] + grid[2] * np.arange(columns), grid[1] + grid[3] * np.arange(rows)))
 
 
-def bent_rays(camera: Camera, tile: Window, samples: int) -> Array:
-    """`(2, rows, columns)` of x/z and y/z through a lens."""
-    pixels = lattice(
-        ((tile.x + 0.5) / samples - 0.5, (tile.y + 0.5) / samples - 0.5, 1 / samples, 1 / samples), tile
-    )
-    return np.ascontiguousarray(np.moveaxis(camera.ideal(np.moveaxis(pixels, 0, -1)), -1, 0))
+def rays_of(camera: Camera, tile: Window, samples: int) -> tuple[Grid, Array]:
+    """A tile's pinhole grid, and `(2, rows, columns)` of x/z and y/z where a lens bends it."""
+    x, y = (tile.x + 0.5) / samples - 0.5, (tile.y + 0.5) / samples - 0.5
+    u, v = (x - camera.cx_px) / camera.fx_px, (y - camera.cy_px) / camera.fy_px
+    grid = u, v, 1 / (samples * camera.fx_px), 1 / (samples * camera.fy_px)
+    if not camera.distortion:
+        return grid, _NO_RAYS
+    pixels = lattice((x, y, 1 / samples, 1 / samples), tile.height, tile.width)
+    return grid, np.ascontiguousarray(np.moveaxis(camera.ideal(np.moveaxis(pixels, 0, -1)), -1, 0))

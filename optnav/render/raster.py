@@ -1,6 +1,5 @@
 """Visibility on a regular grid of samples: a float64 scan-line rasterizer."""
 
-
 import numpy as np
 
 from optnav.core.arrays import Array

@@ -1,7 +1,6 @@
 """One body before one camera, rendered from any number of views."""
 
 import math
-from typing import Literal
 
 import numpy as np
 
@@ -35,9 +34,10 @@ _BLUR_STEP_PX = 0.5
 
 def _backend(name: str) -> Backend | None:
     if name == "pyrender":
-        from optnav.render.gl import PyrenderBackend
+        from optnav.render.gl import context, draw_with_gl
 
-        return PyrenderBackend()
+        context()
+        return draw_with_gl
     if name != "numba":
         raise InputError(f"Unknown back end '{name}'. {suggestion(name, ['numba', 'pyrender'])}")
     return None
@@ -55,7 +55,7 @@ class Renderer:
         law: Law | None = None,
         stars: Stars | None = None,
         companion: Companion | None = None,
-        backend: Literal["numba", "pyrender"] | str = "numba",
+        backend: str = "numba",
     ) -> None:
         self.body, self.config, self.camera = body, camera, camera.geometry
         self.stars, self.companion = stars, companion

@@ -5,8 +5,9 @@ into pixels on its own, so memory is bounded and the result does not depend on t
 """
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -17,7 +18,7 @@ from optnav.core.threads import thread_map
 from optnav.geometry.camera import Camera, Window
 from optnav.geometry.rotations import unit
 from optnav.render.clusters import clusters_of
-from optnav.render.grid import TILE_SAMPLES, Seen, bent_rays, cut, field_of, lattice, samples_over
+from optnav.render.grid import TILE_SAMPLES, Grid, Seen, cut, field_of, rays_of, samples_over
 from optnav.render.material import Material
 from optnav.render.psf import Psf, add_patch, to_pixels
 from optnav.render.raster import rasterize
@@ -25,14 +26,16 @@ from optnav.render.shading import Ground, find_ground, radiance
 from optnav.render.stage import Placed, trace
 
 MAX_SAMPLES = 4_000_000_000
-_NO_RAYS = np.empty((0, 0, 0))
+_BACKEND_SIDE = 1024
 
 
 class Backend(Protocol):
     """Another way to do the visibility pass."""
 
-    def __call__(self, stage: Sequence[Placed], u: Array, v: Array) -> tuple[Array, Array]:
-        """The facet and inverse depth along a tile's rays `(u, v, 1)`, as `stage.trace` gives them."""
+    def __call__(
+        self, stage: Sequence[Placed], grid: Grid, bent: Array, facet: Array, nearness: Array
+    ) -> None:
+        """Fill in a block of samples, given as the fields of `Seen`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,46 +95,51 @@ class Pass:
             )
         boxes = [own_boxes if body is self.body else body.in_field(extent)[0] for body in self.stage]
 
-        def work(tile: Window) -> tuple[Window, Array] | None:
-            return self._draw_tile(tile, boxes, image is not None, truth)
+        for block in cut(box, _BACKEND_SIDE) if self.backend else [box]:
+            look = self._ask(self.backend, block) if self.backend else partial(self._look, boxes)
+            for drawn in thread_map(partial(self._draw_tile, look, image is not None, truth), cut(block)):
+                if drawn and image is not None:
+                    add_patch(image, window, *drawn)
 
-        tiles = cut(box)
-        for drawn in (
-            map(work, tiles) if self.backend else thread_map(work, tiles)
-        ):  # OpenGL keeps to one thread
-            if drawn and image is not None:
-                add_patch(image, window, *drawn)
+    def _ask(self, backend: Backend, block: Window) -> Callable[[Window], Seen]:
+        """Have the back end do a whole block's visibility on this thread, and hand it out by tiles."""
+        facet, nearness = (
+            np.full((block.height, block.width), -1, np.int32),
+            np.zeros((block.height, block.width)),
+        )
+        backend(self.stage, *rays_of(self.camera, block, self.samples), facet, nearness)
 
-    def _look(self, tile: Window, boxes: Sequence[Array]) -> Seen | None:
+        def part(tile: Window) -> Seen:
+            inside = tile.within(block)
+            return Seen(
+                *rays_of(self.camera, tile, self.samples), facet[inside].copy(), nearness[inside].copy()
+            )
+
+        return part
+
+    def _look(self, boxes: Sequence[Array], tile: Window) -> Seen | None:
         """The visibility pass; None for a tile that is all sky."""
-        camera, shape, size = self.camera, (tile.height, tile.width), tile.width * tile.height
-        du, dv = 1 / (self.samples * camera.fx_px), 1 / (self.samples * camera.fy_px)
-        u = ((tile.x + 0.5) / self.samples - 0.5 - camera.cx_px) / camera.fx_px
-        v = ((tile.y + 0.5) / self.samples - 0.5 - camera.cy_px) / camera.fy_px
-        grid, bent = (u, v, du, dv), bent_rays(camera, tile, self.samples) if camera.distortion else _NO_RAYS
+        shape, size = (tile.height, tile.width), tile.width * tile.height
+        grid, bent = rays_of(self.camera, tile, self.samples)
         facet, nearness = _scratch.facet[:size].reshape(shape), _scratch.nearness[:size].reshape(shape)
         facet.fill(-1)
         nearness.fill(0)
-        if self.backend:
-            facet[:], nearness[:] = self.backend(self.stage, *(bent if bent.size else lattice(grid, tile)))
-        elif bent.size:
+        if bent.size:
             known = np.isfinite(bent[0])
             facet[known], nearness[known] = trace(self.stage, bent[0][known], bent[1][known], boxes)
-        else:
-            touched = False
-            for body, seen in zip(self.stage, boxes, strict=True):
-                near, facets = 1e-9 * body.mesh.radius_m, clusters_of(body.mesh).facets
-                touched |= rasterize(
-                    *facets, seen, body.pose, body.mesh.closed, near, body.first_name, grid, facet, nearness
-                )
-            if not touched:
-                return None
-        return Seen(grid, bent, facet, nearness)
+            return Seen(grid, bent, facet, nearness)
+        touched = False
+        for body, seen in zip(self.stage, boxes, strict=True):
+            near, facets = 1e-9 * body.mesh.radius_m, clusters_of(body.mesh).facets
+            touched |= rasterize(
+                *facets, seen, body.pose, body.mesh.closed, near, body.first_name, grid, facet, nearness
+            )
+        return Seen(grid, bent, facet, nearness) if touched else None
 
     def _draw_tile(
-        self, tile: Window, boxes: Sequence[Array], shaded: bool, truth: Truth | None
+        self, look: Callable[[Window], Seen | None], shaded: bool, truth: Truth | None, tile: Window
     ) -> tuple[Window, Array] | None:
-        seen = self._look(tile, boxes)
+        seen = look(tile)
         if seen is None:
             return None
         normals = truth is not None and truth.normal is not None
