@@ -31,6 +31,15 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
+def file_version(path: Path) -> tuple[int, int]:
+    """Changes when the file does; a key for caches. A missing file is left for its reader to report."""
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return 0, 0
+    return status.st_mtime_ns, status.st_size
+
+
 def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):

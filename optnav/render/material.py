@@ -9,6 +9,7 @@ import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
+from optnav.core.textfile import file_version
 from optnav.render.reflectance import Law, SurfaceConfig, make_law
 from optnav.shapes.body import Body
 
@@ -34,7 +35,7 @@ class Material:
 
 
 @lru_cache(maxsize=2)
-def _read_albedo_map(path: Path, modified: float) -> Array:
+def _read_albedo_map(path: Path, version: tuple[int, int]) -> Array:
     """Scaled to a mean of one over the sphere. Gaps (NaN) get that mean."""
     from optnav.core.images import read_image
 
@@ -54,5 +55,5 @@ def make_material(body: Body, surface: SurfaceConfig, law: Law | None = None) ->
     albedo_map = None
     if surface.albedo_map_file:
         path = Path(surface.albedo_map_file)
-        albedo_map = _read_albedo_map(path, path.stat().st_mtime if path.exists() else 0)
+        albedo_map = _read_albedo_map(path, file_version(path))
     return Material(law or make_law(surface, albedo), albedo, smooth, albedo_map)

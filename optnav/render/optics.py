@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from optnav.core.errors import InputError
+from optnav.core.textfile import file_version
 from optnav.render.camera_config import CameraConfig
 from optnav.render.psf import GaussianPsf, Psf, SampledPsf
 
@@ -15,7 +16,7 @@ _MAX_REACH_PX = 256
 
 
 @lru_cache(maxsize=4)
-def _read_psf(path: Path, modified: float, oversampling: int, jitter_px: tuple[float, float]) -> Psf:
+def _read_psf(path: Path, version: tuple[int, int], oversampling: int, jitter_px: tuple[float, float]) -> Psf:
     from scipy.ndimage import gaussian_filter
 
     from optnav.core.images import read_image
@@ -38,7 +39,5 @@ def make_psf(config: CameraConfig) -> Psf:
     jitter_px = jitter * camera.fx_px, jitter * camera.fy_px
     if config.psf_file:
         path = Path(config.psf_file)
-        return _read_psf(
-            path, path.stat().st_mtime if path.exists() else 0, config.psf_oversampling, jitter_px
-        )
+        return _read_psf(path, file_version(path), config.psf_oversampling, jitter_px)
     return GaussianPsf(*(math.hypot(config.psf_sigma_px, extra) for extra in jitter_px))

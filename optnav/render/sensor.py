@@ -61,7 +61,8 @@ class SensorConfig(Config):
 
 @lru_cache(maxsize=16)
 def _pattern_key(seed: int) -> np.uint64:
-    return stream(seed).integers(2**64, dtype=np.uint64)
+    """From a stream that no frame uses, or a pattern would repeat that frame's noise."""
+    return stream(seed, 2**32 - 1, 2**32 - 1).integers(2**64, dtype=np.uint64)
 
 
 def _cosmic_rays(rate: float, detector: tuple[int, ...], window: Window, rng: np.random.Generator) -> Array:

@@ -11,7 +11,8 @@ from pydantic import Field, model_validator
 
 from optnav.core.arrays import Array
 from optnav.core.config import Config
-from optnav.core.errors import InputError, missing_extra
+from optnav.core.errors import missing_extra
+from optnav.core.textfile import file_version
 
 
 class StarsConfig(Config):
@@ -76,12 +77,22 @@ def _hipparcos(epoch_year: float) -> Stars:
     return Stars(moved / np.linalg.norm(moved, axis=1, keepdims=True), magnitude)
 
 
-def _from_file(path: Path) -> Stars:
-    raise InputError(f"{path}")
+@lru_cache(maxsize=2)
+def _from_file(path: Path, version: tuple[int, int]) -> Stars:
+    from optnav.core.csvfile import read_csv
+
+    columns = {"ra_deg": ["ra"], "dec_deg": ["dec", "de_deg"], "magnitude": ["mag", "vmag"]}
+    table = read_csv(path, columns, required=list(columns))
+    ra, dec, magnitude = (table.numbers(name) for name in columns)
+    for name, values, limit in (("ra_deg", ra, 360), ("dec_deg", dec, 90), ("magnitude", magnitude, 50)):
+        for row in np.flatnonzero(np.abs(values) > limit)[:1]:
+            raise table.error(int(row), name, f"should be within ±{limit}.")
+    return Stars(_directions(np.radians(ra), np.radians(dec)), magnitude)
 
 
 def load_stars(config: StarsConfig) -> Stars:
     """The catalog that a `[stars]` table names."""
-    stars = _from_file(Path(config.catalog_file)) if config.catalog_file else _hipparcos(config.epoch_year)
+    path = Path(config.catalog_file) if config.catalog_file else None
+    stars = _from_file(path, file_version(path)) if path else _hipparcos(config.epoch_year)
     kept = stars.magnitude <= config.faintest_magnitude
     return stars if kept.all() else Stars(stars.direction[kept], stars.magnitude[kept])

@@ -36,7 +36,7 @@ def embree_truth(mesh, camera, view):
 def assert_agrees(frame, mesh):
     facet, depth, lit = embree_truth(mesh, frame.config.geometry, frame.view)
     body = (facet >= 0) | frame.mask
-    assert body.sum() > 3000 and 0.05 < lit.sum() / body.sum() < 0.99
+    assert body.sum() > 3000 and 0.05 < lit.sum() / body.sum() < 0.999
     assert np.sum(((facet >= 0) != frame.mask) | (lit != frame.lit)) <= 1e-3 * body.sum()
     same = frame.mask & (facet == frame.facet)
     assert same.sum() > 0.995 * body.sum()

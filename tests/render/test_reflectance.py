@@ -65,8 +65,8 @@ def test_hapke_sphere_has_the_published_geometric_albedo(ball, shoot):
     assert frame.i_over_f.sum() / (math.pi * 25) == pytest.approx(expected, rel=0.01)
 
 
-def test_roughness_dims_a_sphere_as_hapke_tabulated(ball, shoot):
-    """Hapke (1984), Table I: K(α, θ) for dark ground is about 0.84 at α = 60° and θ = 20°."""
+def test_roughness_dims_a_sphere_as_hapkes_fit_says(ball, shoot):
+    """His fit for dark ground: K = exp(-0.32 θ √t - 0.52 θ t), with t = tan θ tan(α/2)."""
 
     def flux(roughness_deg):
         grains = {"single_scattering_albedo": 0.02, "roughness_deg": roughness_deg}
@@ -74,7 +74,10 @@ def test_roughness_dims_a_sphere_as_hapke_tabulated(ball, shoot):
             ball, (), {"range_km": 50, "phase_deg": 60}, {"law": "hapke", "hapke": grains}
         ).i_over_f.sum()
 
-    assert flux(20) / flux(0) == pytest.approx(0.84, abs=0.03)
+    for slope in np.radians([10, 20, 30]):
+        t = math.tan(slope) * math.tan(math.radians(30))
+        expected = math.exp(-0.32 * slope * math.sqrt(t) - 0.52 * slope * t)
+        assert flux(math.degrees(slope)) / flux(0) == pytest.approx(expected, abs=0.02)
     assert flux(0.01) / flux(0) == pytest.approx(1, abs=1e-3)
 
 

@@ -1,0 +1,32 @@
+# Each target sets up what it needs in .venv. constraints.txt pins the versions that were tested.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+PINS = $(shell $(BIN)/python -c "import sys; print('-c constraints.txt' * (sys.version_info[:2] == (3, 11)))")
+
+.PHONY: demo test lint bench wheel-check
+
+demo: $(VENV)/.has-base
+	$(BIN)/optnav demo
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.has-bench
+	$(BIN)/python benchmarks/run.py
+
+wheel-check: $(VENV)/.has-lint
+	$(BIN)/python .ci/check_install.py wheel
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
+	$(BIN)/pip install --quiet $(PINS) --editable '.$(if $(filter base,$*),,[$*])'
+	touch $@

@@ -1,0 +1,72 @@
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from optnav import InputError
+from optnav.geometry import Camera, Window
+from optnav.render import Scene
+
+LENS = (-0.26, -0.03, 0.0018, -0.0003, 0.2, 0.01, -0.02, 0.003, 0.001, -0.002, 0.0005, 0.0007, 0.02, -0.03)
+POINTS = np.random.default_rng(0).uniform([-5, -4, 9], [5, 4, 12], (500, 3))
+
+
+def camera(terms):
+    return Camera(640, 480, 535.9, 512.3, 342.28, 235.57, LENS[:terms])
+
+
+@pytest.mark.parametrize("terms", [0, 4, 5, 8, 12, 14])
+def test_projection_and_its_jacobian_are_opencvs(terms):
+    model = camera(terms)
+    pixels, slopes = cv2.projectPoints(
+        POINTS, np.zeros(3), np.zeros(3), model.matrix, np.array(model.distortion)
+    )
+    np.testing.assert_allclose(model.project(POINTS), pixels[:, 0], atol=1e-9, rtol=0)
+    np.testing.assert_allclose(model.jacobian(POINTS), slopes[:, 3:6].reshape(-1, 2, 3), atol=1e-8)
+
+
+@given(st.floats(-0.5, 639.5), st.floats(-0.5, 479.5), st.sampled_from([0, 5, 14]))
+def test_a_pixels_ray_projects_back_to_it(x, y, terms):
+    model = camera(terms)
+    assert model.project(model.rays([x, y])) == pytest.approx([x, y], abs=1e-8)
+
+
+def test_what_is_behind_or_folded_back_is_not_seen():
+    model = Camera(640, 480, 500, 500, 319.5, 239.5, (-0.3, 0, 0, 0))
+    folded = [1.8, 0, 1]
+    assert 0 < model.project(folded)[0] < 640
+    assert model.sees([[0.1, 0, 1], [0.1, 0, -1], folded]).tolist() == [True, False, False]
+
+
+def test_a_window_stays_on_the_detector():
+    assert camera(0).window_around((100.2, 50), 21) == Window(90, 40, 21, 21)
+    assert camera(0).window_around((-30, 1e9), 500) == Window(0, 0, 500, 480)
+
+
+@pytest.mark.parametrize("encoding, newline", [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r\n")])
+def test_a_real_calibration_file(data, tmp_path, encoding, newline):
+    text = (data / "cameras/opencv_left_intrinsics.yml").read_text()
+    (tmp_path / "LEFT.YML").write_text(text, encoding, newline=newline)
+    model = Scene().changed({"camera": {"calibration_file": tmp_path / "LEFT.YML"}}).camera.geometry
+    assert (model.width, model.height, model.fx_px, model.cy_px) == (
+        640,
+        480,
+        535.91573396163199,
+        235.57082909788173,
+    )
+    assert model.distortion[4] == 0.23839153080878486
+
+
+@pytest.mark.parametrize("suffix", ["yml", "xml", "json"])
+def test_calibrations_as_opencv_writes_them(tmp_path, suffix):
+    path = tmp_path / f"lens.{suffix}"
+    storage = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE)
+    storage.write("cameraMatrix", camera(8).matrix)
+    storage.write("distCoeffs", np.array([LENS[:8]]))
+    storage.release()
+    table = {"camera": {"calibration_file": path, "width": 640, "height": 480}}
+    assert Scene().changed(table).camera.geometry == camera(8)
+    path.write_text(path.read_text()[:150])
+    with pytest.raises(InputError, match="lens"):
+        Scene().changed(table)
