@@ -79,9 +79,11 @@ class Table:
                 raise self.error(row, name, str(error)) from None
         return values
 
-    def dates(self, name: str) -> list[datetime]:
-        """A column as UTC dates and times, without a time zone attached."""
+    def dates(self, name: str, clock: str | None = None) -> list[datetime]:
+        """A column as UTC dates and times, with no zone attached. A column `clock` adds the time of day."""
         cells, dates = self._cells(name), []
+        if clock:
+            cells = [f"{day} {time}" for day, time in zip(cells, self._cells(clock), strict=True)]
         day_first = day_comes_first(cells)
         for row, cell in enumerate(cells):
             try:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +28,19 @@ def writing(path: Path) -> Iterator[None]:
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"{path}: cannot be written: {reason}. Mend that, and run again.") from error
+
+
+def write_stream(path: Path, pieces: Iterable[bytes]) -> None:
+    """Write a file that is too large to hold in memory, whole or not at all."""
+    draft = path.with_name(f".{path.name}.part")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.writelines(pieces)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 def _leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
@@ -188,4 +201,9 @@ def open_folder(
             log.warning("%s was begun by optnav %s; new results may differ.", path, record["optnav_version"])
         record["count"] = max(count, journal.stop)
         write_files({record_path: to_json(record, indent=1) + "\n"})
-        yield OutputFolder(path, record["count"], journal)
+        try:
+            yield OutputFolder(path, record["count"], journal)
+        except BaseException:
+            if {entry.name for entry in path.iterdir()} <= {record_path.name, *_LITTER}:
+                record_path.unlink()  # nothing was made, so mended settings may use the folder
+            raise

@@ -1,6 +1,20 @@
 """Labeled datasets: recipes, the writer, the reader and exports."""
 
+from optnav.datasets.export import export_dataset
 from optnav.datasets.frames import Frames, Shot
+from optnav.datasets.generate import generate_dataset
+from optnav.datasets.reader import Dataset, open_dataset
 from optnav.datasets.recipe import Recipe, load_recipe
+from optnav.datasets.verify import verify_dataset
 
-__all__ = ["Frames", "Recipe", "Shot", "load_recipe"]
+__all__ = [
+    "Dataset",
+    "Frames",
+    "Recipe",
+    "Shot",
+    "export_dataset",
+    "generate_dataset",
+    "load_recipe",
+    "open_dataset",
+    "verify_dataset",
+]

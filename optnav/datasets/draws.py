@@ -170,19 +170,20 @@ def _options(draw: Draw, whole: bool) -> Sequence[Any] | None:
 
 
 def varied_keys(model: type[BaseModel], vary: Mapping[str, Any]) -> tuple[list[Varied], int]:
-    """The draws of a checked `[vary]` in alphabetical order, and the frames that cover their grids once.
+    """The draws of a checked `[vary]` in alphabetical order, and the frames that cover their grids, if any.
 
-    The last grid steps fastest, so that bodies change least often.
+    The grid of least `every` steps fastest; among equals the last, so that bodies change least often.
     """
+    draws = {key: Draw.model_validate(vary[key]) for key in sorted(vary, reverse=True) if is_draw(vary[key])}
     keys, period = [], 1
-    for key in sorted(filter(lambda name: is_draw(vary[name]), vary), reverse=True):
-        draw, whole = Draw.model_validate(vary[key]), holds_integers(model, key)
+    for key, draw in sorted(draws.items(), key=lambda line: line[1].every):
+        whole = holds_integers(model, key)
         options, stride = _options(draw, whole), 0
         if options and any(getattr(draw, kind) for kind in _STEPPED):
-            stride = period * draw.every
+            stride = period * math.ceil(draw.every / period)
             period = stride * len(options)
         keys.append(Varied(key, draw, whole, options, stride))
-    return keys[::-1], period
+    return sorted(keys, key=lambda key: key.key), period if any(key.stride for key in keys) else 0
 
 
 def combinations(keys: Sequence[Varied], limit: int) -> list[dict[str, Any]] | None:

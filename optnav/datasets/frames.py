@@ -10,7 +10,9 @@ from optnav.core.errors import InputError
 from optnav.core.seeds import stream
 from optnav.datasets.draws import varied_keys
 from optnav.datasets.paths import PathConfig, pose_along
+from optnav.datasets.poses import Poses, read_poses
 from optnav.datasets.recipe import Recipe, Staging, with_values
+from optnav.datasets.spice import sample_kernels
 from optnav.render import Frame, Law, Renderer, Scene, View, make_renderer
 from optnav.render.companion import Companion
 from optnav.render.stars import Stars
@@ -56,7 +58,11 @@ class Frames:
 
     def __init__(self, recipe: Recipe, *, law: Law | None = None, backend: str = "numba") -> None:
         self.recipe, self._law, self._backend = recipe, law, backend
-        self.keys, self._period = varied_keys(Staging, recipe.vary)
+        self.keys, self.grid_frames = varied_keys(Staging, recipe.vary)
+        shaping = [key for key in self.keys if key.key.startswith("body") and ".surface" not in key.key]
+        self.bodies_vary = bool(shaping)
+        self.frames_per_body = min((key.stride or key.draw.every for key in shaping), default=1)
+        """The run of frames that one of several bodies lasts, or else 1: a good batch for a worker."""
         self._fixed = recipe.fixed
         changing = {key.partition(".")[0] for key in recipe.vary}
         # Tables in which nothing varies stay validated objects, which cost nothing to validate again.
@@ -65,19 +71,21 @@ class Frames:
         self._casts: dict[object, _Cast] = {}
         self._last: tuple[object, Renderer] | None = None
         self._path = self.staging(self.values(0)).path
+        self._poses: Poses | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_last": None}
+        return vars(self) | {"_last": None, "_poses": self.poses}
 
     def __len__(self) -> int:
-        natural = max(self._path.frames if self._path else 0, self._period * (self._period > 1))
-        return self.recipe.dataset.count or natural or _DEFAULT_COUNT
+        along = len(self.poses) if self.poses else self._path.frames if self._path else 0
+        return self.recipe.dataset.count or max(along, self.grid_frames) or _DEFAULT_COUNT
 
     @property
-    def frames_per_body(self) -> int:
-        """The run of frames over which the shape stays the same; 1 if it never changes. A good batch size."""
-        keys = [key for key in self.keys if key.key.startswith("body") and ".surface" not in key.key]
-        return min((key.stride or key.draw.every for key in keys), default=1)
+    def poses(self) -> Poses | None:
+        """Those of a CSV or of SPICE kernels. They are read once, here, and never by a worker."""
+        if self._poses is None and self._path and self._path.listed:
+            self._poses = read_poses(self._path) if self._path.kind == "table" else sample_kernels(self._path)
+        return self._poses
 
     def values(self, index: int) -> dict[str, Any]:
         """The drawn and stepped keys of a frame."""
@@ -98,10 +106,11 @@ class Frames:
             view = resolve_view(config, renderer.body, renderer.camera, rng)
         except InputError as error:
             raise InputError(f"frame {index}: {error}") from None
-        tables = {name: getattr(staging, name) for name in Scene.model_fields} | {"view": config}
-        return Shot(index, Scene(**tables), values, view, renderer, rng, rng.bit_generator.state)
+        return Shot(index, staging.scene(config), values, view, renderer, rng, rng.bit_generator.state)
 
     def _pose(self, scene: Scene, path: PathConfig, index: int, renderer: Renderer) -> dict[str, Any]:
+        if self.poses:
+            return self.poses.view_keys(index % len(self.poses), renderer.body.spin)
         lap, step = divmod(index, path.frames)
         centered = scene.view.model_copy(update={"offset_x_px": 0.0, "offset_y_px": 0.0})
         start = resolve_view(centered, renderer.body, renderer.camera, stream(scene.seed, lap, _PASS_STREAM))

@@ -115,14 +115,16 @@ def _motion(path: PathConfig, step: int, gm_m3_s2: float) -> tuple[float, float,
     return along / speed, math.hypot(along, near), angle, -speed * math.sin(angle), speed * math.cos(angle)
 
 
-def exact_pose(position_body_m: Array, camera_from_body: Array, sun_body: Array) -> dict[str, Any]:
+def exact_pose(position_body_m: Array, camera_from_body: Array | None, sun_body: Array) -> dict[str, Any]:
     """The keys of `[view]` that state a pose, with those that would clash cleared."""
     return {
         "range_km": None,
         "phase_deg": None,
         "orientation": "fixed",
         "position_body_m": tuple(position_body_m.tolist()),
-        "camera_from_body": tuple(map(tuple, camera_from_body.tolist())),
+        "camera_from_body": None
+        if camera_from_body is None
+        else tuple(map(tuple, camera_from_body.tolist())),
         "sun_body": tuple(sun_body.tolist()),
     }
 

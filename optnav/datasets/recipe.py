@@ -19,7 +19,8 @@ from optnav.core.config import (
 from optnav.core.errors import InputError
 from optnav.datasets.draws import Draw, flattened, is_draw, varied_keys
 from optnav.datasets.paths import PathConfig
-from optnav.render.scene import Scene
+from optnav.render.scene import Scene, World
+from optnav.render.view import ViewConfig
 
 MAX_COUNT = 1_000_000_000
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -88,6 +89,10 @@ class Staging(Scene):
 
     path: PathConfig | None = None
 
+    def scene(self, view: ViewConfig) -> Scene:
+        """This world, from one view."""
+        return Scene(**{name: getattr(self, name) for name in World.model_fields}, view=view)
+
 
 class Recipe(Staging):
     """Everything that a dataset depends on."""
@@ -119,7 +124,16 @@ class Recipe(Staging):
                     loose = key.draw.normal and not key.draw.within
                     hint = " Bound the draw with within = [low, high]." if loose else ""
                     raise ValueError(f"{error}{hint}") from None
-        validate(Staging, with_values(base, usual), "vary")
+        path = validate(Staging, with_values(base, usual), "vary").path
+        if path and path.listed and any(key.key.startswith("path") for key in keys):
+            raise ValueError(f'vary: a path of kind "{path.kind}" is read once, so its keys cannot vary.')
+        placing = {"view.range_km", "view.position_body_m", "view.camera_from_body"}
+        if path and path.listed:
+            placing |= {"view.phase_deg", "view.sun_body", "view.sun_azimuth_deg", "view.time_s"}
+        if path and (clash := sorted(placing & {key.key for key in keys})):
+            raise ValueError(
+                f'vary: "{clash[0]}" would have no effect, since [path] gives the poses. Remove one.'
+            )
         return self
 
     @property

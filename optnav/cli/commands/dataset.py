@@ -1,0 +1,93 @@
+"""`optnav dataset generate`, `verify` and `export`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from optnav.cli import options
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A dataset's folder.")]
+_FAULTS_SHOWN = 20
+
+
+def generate_command(
+    recipe: Annotated[str, typer.Argument(metavar="RECIPE", help="A recipe file or a bundled name.")],
+    out: options.Out,
+    count: Annotated[
+        int | None, typer.Option("--count", min=1, help="Frames. A larger one extends the set.")
+    ] = None,
+    settings: options.Set = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    law: options.LawPlugin = None,
+    backend: options.Backend = "numba",
+    report: Annotated[bool, typer.Option(help="Write report.html: a contact sheet and histograms.")] = True,
+    as_json: options.Json = False,
+) -> None:
+    """Render a recipe's frames with their labels. The same command resumes, extends and mends a set."""
+    from optnav.core.plugins import load_plugin
+    from optnav.datasets import generate_dataset, load_recipe
+
+    changes = [*options.overrides(settings, seed), *([f"dataset.count={count}"] if count else [])]
+    loaded, plugin = load_recipe(recipe, changes), load_plugin(law) if law else None
+    try:
+        done = generate_dataset(
+            loaded, out, workers=workers, scheduler=scheduler, law=plugin, backend=backend
+        )
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes.", file=sys.stderr)
+        raise
+    record = {"folder": out, "frames": done.count, "made": done.made, "mended": done.mended}
+    if report:
+        from optnav.reports.dataset import write_dataset_report
+
+        record["report"] = out / write_dataset_report(out).name
+    options.emit(record | {"seconds": round(done.seconds, 2)}, as_json)
+
+
+def verify_command(folder: Folder, workers: options.Workers = None, as_json: options.Json = False) -> None:
+    """Find missing and damaged files by checksum. Exits 1 if there are any."""
+    from optnav.datasets import verify_dataset
+
+    verdict = verify_dataset(folder, workers=workers)
+    files = {kind: [f.file for f in verdict.faults if f.problem == kind] for kind in ("missing", "damaged")}
+    record = {"folder": folder, "ok": verdict.ok, "frames": verdict.count, "unfinished": verdict.unfinished}
+    options.emit(record | {kind: names if as_json else len(names) for kind, names in files.items()}, as_json)
+    if not as_json:
+        for fault in verdict.faults[:_FAULTS_SHOWN]:
+            print(f"{fault.problem}: {fault.file}")
+        if len(verdict.faults) > _FAULTS_SHOWN:
+            print("and more, which --json lists")
+    if not verdict.ok:
+        print("Run the same `optnav dataset generate` again to mend it.", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+def export_command(
+    folder: Folder,
+    format: Annotated[str, typer.Option("--format", metavar="coco|yolo", help="Whose layout to write.")],
+    out: Annotated[
+        Path | None, typer.Option("--out", metavar="DIR", help="Default: beside the dataset, as DIR-FORMAT.")
+    ] = None,
+    task: Annotated[str, typer.Option(metavar="detect|segment", help="For YOLO. COCO gets both.")] = "detect",
+    min_visible: Annotated[float, typer.Option(help="Leave out craters and boulders that show less.")] = 0.5,
+    min_lit: Annotated[float, typer.Option(help="Leave out those that are less lit.")] = 0.2,
+    workers: options.Workers = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write a detection or segmentation set of bodies, craters and boulders, with 8-bit images."""
+    from optnav.datasets import export_dataset
+
+    out = out or Path(f"{folder.resolve()}-{format.lower()}{'-segment' * (task == 'segment')}")
+    limits = {"min_visible": min_visible, "min_lit": min_lit}
+    options.emit(export_dataset(folder, out, format.lower(), task=task, workers=workers, **limits), as_json)
+
+
+def register(app: typer.Typer) -> None:
+    app.add_typer(group := typer.Typer(no_args_is_help=True), name="dataset", help="Make labeled datasets.")
+    group.command("generate")(generate_command)
+    group.command("verify")(verify_command)
+    group.command("export")(export_command)

@@ -1,0 +1,63 @@
+"""What a dataset's folder holds, and the conventions that its record states."""
+
+import zlib
+from pathlib import Path, PurePosixPath, PureWindowsPath
+
+from optnav.core.errors import InputError
+
+KIND = "dataset"
+FORMAT_VERSION = 1
+RECORD = "dataset.json"
+METADATA = "metadata.jsonl"
+
+FILE_KEYS = {
+    "images": "file_name",
+    "masks": "mask_file_name",
+    "arrays": "arrays_file",
+    "features": "features_file",
+}
+"""Each folder of files, and the key of a row that names the frame's file in it."""
+
+BODY_LIT, BODY_SHADOW, COMPANION_LIT, COMPANION_SHADOW = 255, 128, 192, 64
+
+FEATURE_COLUMNS = (
+    "kind", "id", "center_x_px", "center_y_px", "x_body_m", "y_body_m", "z_body_m", "diameter_m",
+    "ellipse_x_px", "ellipse_y_px", "semi_major_px", "semi_minor_px", "angle_deg",
+    "visible_fraction", "lit_fraction", "incidence_deg", "emission_deg",
+)  # fmt: skip
+
+CONVENTIONS = {
+    "camera_frame": "As in OpenCV: +x right, +y down, +z along the boresight.",
+    "pixels": "Pixel centers are at integers. Points are (x, y); arrays are [y, x], with row 0 on top.",
+    "projection": "A body point p is at camera_from_body @ (p - position_body_m) in the camera frame; "
+    "camera_matrix and distortion are OpenCV's.",
+    "rotations": "b_from_a takes coordinates in frame a to frame b. Quaternions are Hamilton's, scalar last.",
+    "center_px": "The image of the body frame's origin.",
+    "box_px": "[left, top, right, bottom] of the body's mask, at the outer edges of its pixels.",
+    "sun_body": "The unit vector toward the Sun, in the body frame.",
+    "images": "16-bit DN as the sensor gave them, with its bias, and never rescaled.",
+    "masks": f"At pixel centers: 0 sky, {BODY_SHADOW} body in shadow, {BODY_LIT} body lit; "
+    f"{COMPANION_SHADOW} and {COMPANION_LIT} the same for a companion.",
+    "arrays": "NumPy .npz. depth_m is camera z, not range, and NaN on the sky; normal_camera is a unit vector "
+    "in the camera frame; i_over_f is the radiance factor after the optics and before noise.",
+    "features": "CSV, a row for each crater and boulder of which some part shows. kind and id name it within "
+    "its body; angle_deg turns the ellipse's major axis from +x toward +y.",
+    "crc32": "The CRC-32 of each of the frame's files, by folder.",
+}
+
+
+def shard_path(index: int, suffix: str) -> PurePosixPath:
+    """`001/000001234.png`: a thousand frames to a folder, and names that sort in order."""
+    return PurePosixPath(f"{index // 1000:03}/{index:09}{suffix}")
+
+
+def checksum(content: bytes) -> str:
+    """Enough to show damage, at a tenth of a cryptographic hash's time."""
+    return f"{zlib.crc32(content):08x}"
+
+
+def inside(name: object, listed_in: Path) -> str:
+    """A file's name from a row. One that leads out of the folder is an error: datasets come from strangers."""
+    if not isinstance(name, str) or PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
+        raise InputError(f"{listed_in}: names {name!r:.80}, which is not a file within the dataset.")
+    return name

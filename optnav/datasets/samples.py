@@ -1,0 +1,139 @@
+"""One frame of a dataset: its row of labels, its arrays, and its files."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.output import to_json
+from optnav.datasets import layout
+from optnav.datasets.draws import Varied
+from optnav.datasets.features import label_boulders, label_craters
+from optnav.datasets.frames import Frames
+from optnav.datasets.splits import Splits
+from optnav.render import Frame
+from optnav.render.fitsfile import encode_fits
+from optnav.render.pictures import encode_npz, encode_png
+from optnav.shapes import Body
+
+# Centers keep every digit, so that they reproject exactly.
+_FEATURE_LINE = "%s,%d" + ",%r" * 6 + ",%.4f" * 9 + "\n"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """All that a recipe asks for of one frame."""
+
+    row: dict[str, Any]
+    frame: Frame
+    mask: Array | None
+    arrays: dict[str, Array]
+    features: str | None
+    """As CSV."""
+
+
+def _mask(frame: Frame, body: Body, has_companion: bool) -> Array:
+    levels = frame.mask.view(np.uint8) * np.uint8(layout.BODY_SHADOW)
+    levels += frame.lit.view(np.uint8) * np.uint8(layout.BODY_LIT - layout.BODY_SHADOW)
+    if has_companion:
+        other = frame.facet >= len(body.mesh.facets)
+        levels[other] = np.where(frame.lit[other], layout.COMPANION_LIT, layout.COMPANION_SHADOW)
+    return np.asarray(levels)
+
+
+def _features(frame: Frame, body: Body, min_diameter_px: float) -> tuple[str, dict[str, int]]:
+    lines, counts = [",".join(layout.FEATURE_COLUMNS) + "\n"], {}
+    for kind, label in (("crater", label_craters), ("boulder", label_boulders)):
+        found = label(frame, body, min_diameter_px)
+        places = (found.id, found.center_px, found.center_body_m, found.diameter_m, found.ellipse_px)
+        states = (found.visible_fraction, found.lit_fraction, found.incidence_deg, found.emission_deg)
+        lines += [_FEATURE_LINE % (kind, *numbers) for numbers in np.column_stack(places + states).tolist()]
+        counts[f"{kind}_count"] = len(found)
+    return "".join(lines), counts
+
+
+def _paths_in(value: Any) -> list[str]:
+    if isinstance(value, Mapping | list):
+        items = value.values() if isinstance(value, Mapping) else value
+        return [path for item in items for path in _paths_in(item)]
+    return [value] if isinstance(value, str) and Path(value).is_absolute() else []
+
+
+def _short_names(paths: list[str]) -> dict[str, str]:
+    """File names, with as much of their folders as tells them apart. A row must not depend on where they lie."""
+    if len({Path(path).name for path in paths}) == len(set(paths)):
+        return {path: Path(path).name for path in paths}
+    return {path: Path(path).relative_to(os.path.commonpath(paths)).as_posix() for path in paths}
+
+
+def _column_type(key: Varied) -> type | None:
+    """What a key's values must become for its column to have one type, as Arrow needs; None if nothing."""
+    kinds = {type(value) for value in key.draw.choice or key.draw.grid or ()}
+    if kinds == {int, float}:
+        return float
+    return str if len(kinds) > 1 or kinds & {dict, list} else None
+
+
+class Sampler:
+    """Makes the samples of a recipe."""
+
+    def __init__(self, frames: Frames) -> None:
+        self.frames, self._config, self._splits = frames, frames.recipe.dataset, Splits(frames)
+        self._short = _short_names(_paths_in([frames.recipe.vary, frames.recipe.body.shape]))
+        self._types = {key.key: _column_type(key) for key in frames.keys}
+
+    def _shortened(self, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: self._shortened(item) for key, item in value.items()}
+        return self._short.get(value, value) if isinstance(value, str) else value
+
+    def _column(self, key: str, value: Any) -> Any:
+        value, kind = self._shortened(value), self._types[key]
+        if kind is str:
+            return value if isinstance(value, str) else to_json(value)
+        return float(value) if kind else value
+
+    def __call__(self, index: int) -> Sample:
+        config, shot, poses = self._config, self.frames.shot(index), self.frames.poses
+        frame, body, table = shot.render(truth=True), shot.renderer.body, shot.scene.body
+        row = {
+            "index": index,
+            "split": self._splits.of(index, table),
+            "body_name": self._shortened(table.shape) + ("" if table.seed is None else f"#{table.seed}"),
+            **({"pose_name": poses.names[index % len(poses)]} if poses and poses.names else {}),
+            **frame.labels,
+            **{key: self._column(key, value) for key, value in shot.varied.items()},
+        }
+        wanted = {"depth_m": config.depth, "normal_camera": config.normals, "i_over_f": config.i_over_f}
+        arrays = {name: getattr(frame, name) for name, asked in wanted.items() if asked}
+        mask = _mask(frame, body, shot.scene.companion is not None) if config.masks else None
+        features, counts = None, {"crater_count": 0, "boulder_count": 0}
+        if config.features and (len(body.craters) or len(body.boulders)):
+            features, counts = _features(frame, body, config.min_feature_px)
+        return Sample(row | counts if config.features else row, frame, mask, arrays, features)
+
+    def files(self, index: int) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """A frame's row of `metadata.jsonl`, and the content of its files by relative path."""
+        sample, config = self(index), self._config
+        fits = config.format == "fits"
+        image = encode_fits(sample.frame, sample.row["body_name"]) if fits else encode_png(sample.frame.image)
+        parts = {"images": (f".{config.format}", image)}
+        if sample.mask is not None:
+            parts["masks"] = ".png", encode_png(sample.mask)
+        if sample.arrays:
+            parts["arrays"] = ".npz", encode_npz(sample.arrays)
+        if sample.features:
+            parts["features"] = ".csv", sample.features.encode()
+        names = {folder: f"{folder}/{layout.shard_path(index, part[0])}" for folder, part in parts.items()}
+        row = {layout.FILE_KEYS[folder]: name for folder, name in names.items()}
+        if config.features:  # every row has the same keys, and an empty name keeps the column one of text
+            row.setdefault(layout.FILE_KEYS["features"], "")
+        sums = {
+            folder: layout.checksum(parts[folder][1]) if folder in parts else ""
+            for folder in layout.FILE_KEYS
+        }
+        return row | sample.row | {"crc32": sums}, {names[folder]: part[1] for folder, part in parts.items()}
