@@ -1,0 +1,95 @@
+"""Models for navigating on landmarks in the frame that turns with the body."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.dynamics.rotating import RotatingFrame
+from optnav.geometry.camera import Camera
+from optnav.geometry.rotations import rotation, skew
+from optnav.navigation.ekf import Model
+from optnav.render.view import View
+from optnav.vision.landmarks.pose import project
+
+SIZE = 16
+POSITION, VELOCITY = slice(0, 3), slice(3, 6)
+ATTITUDE = slice(6, 9)
+"""The turn, in camera axes, from the reported attitude to the true one."""
+BIAS = slice(9, 12)
+"""The acceleration that the onboard gravity field lacks."""
+THRUST = slice(12, 16)
+"""The thrust's error: a fraction of its size, then a small turn."""
+POSE = np.array([0, 1, 2, 6, 7, 8])
+"""The states that one image tells of, in the order of a `Pose`'s covariance."""
+POSE_BLOCK = np.ix_(POSE, POSE)
+_EYE = np.eye(SIZE)
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The filter's model of one interval of flight."""
+
+    state: Array
+    """At its end."""
+    transition: Array
+
+
+def step(state: Array, natural: tuple[Array, Array], thrust_mps2: Array, duration_s: float) -> Step:
+    """A state moved on, given `RotatingFrame.linearized` there.
+
+    The transition matrix is I + A t + (A t)² / 2 + (A t)³ / 6. The state follows the same series, which is
+    exact to third order in time and needs the gravity field at one point.
+    """
+    slope = np.zeros((SIZE, SIZE))
+    slope[POSITION, VELOCITY] = slope[VELOCITY, BIAS] = _EYE[:3, :3]
+    slope[VELOCITY, :6] = natural[1]
+    slope[VELOCITY, THRUST.start] = thrust_mps2
+    slope[VELOCITY, THRUST.start + 1 :] = -skew(thrust_mps2)
+    rate = np.zeros(SIZE)
+    rate[POSITION] = state[VELOCITY]
+    rate[VELOCITY] = natural[0] + thrust_mps2 + slope[VELOCITY, BIAS.start :] @ state[BIAS.start :]
+    scaled = slope * duration_s
+    mean = _EYE + scaled / 2 + scaled @ scaled / 6
+    return Step(state + duration_s * (mean @ rate), _EYE + scaled @ mean)
+
+
+def motion_model(frame: RotatingFrame, thrust_mps2: Array, time_s: float, duration_s: float) -> Model:
+    """One interval under a commanded thrust."""
+
+    def model(state: Array) -> tuple[Array, Array]:
+        moved = step(state, frame.linearized(state, time_s), thrust_mps2, duration_s)
+        return moved.state, moved.transition
+
+    return model
+
+
+def motion_noise(acceleration_m2_s4: Array, bias_m2_s5: float, duration_s: float) -> Array:
+    """The covariance that an interval adds: of an acceleration that is held over it, and of the bias's walk."""
+    noise = np.zeros((SIZE, SIZE))
+    noise[POSITION, POSITION] = acceleration_m2_s4 * duration_s**4 / 4
+    noise[POSITION, VELOCITY] = noise[VELOCITY, POSITION] = acceleration_m2_s4 * duration_s**3 / 2
+    noise[VELOCITY, VELOCITY] = acceleration_m2_s4 * duration_s**2
+    noise[BIAS, BIAS] = bias_m2_s5 * duration_s * _EYE[:3, :3]
+    return noise
+
+
+def estimated_view(reported: View, state: Array) -> View:
+    """A view at the state's position, with the reported attitude corrected by the state's."""
+    attitude = rotation(state[ATTITUDE]) @ reported.camera_from_body
+    return replace(reported, position_body_m=state[POSITION], camera_from_body=attitude)
+
+
+def landmark_model(camera: Camera, reported: View, points_m: Array) -> Model:
+    """The pixels of `(n, 3)` landmarks, as `x, y, x, y, …`."""
+
+    def model(state: Array) -> tuple[Array, Array]:
+        pixels, partials = project(camera, estimated_view(reported, state), points_m)
+        partials, turn = partials.reshape(-1, 6), skew(state[ATTITUDE])
+        jacobian = np.zeros((len(partials), len(state)))
+        jacobian[:, POSITION] = partials[:, :3]
+        # From a change of the rotation vector to the small turn that it adds.
+        jacobian[:, ATTITUDE] = partials[:, 3:] @ (_EYE[:3, :3] + turn / 2 + turn @ turn / 6)
+        return pixels.ravel(), jacobian
+
+    return model
