@@ -22,11 +22,11 @@ def shells(mesh: Mesh) -> Array:
 
 
 def first_equal(rows: Array) -> Array:
-    """For each row of an `(n, 3)` array of float64 or integers, the index of the first that equals it."""
+    """For each row of an `(n, 3)` array, the index of the first that equals it."""
     # Sorting one hash is several times as fast as sorting rows.
     code = np.zeros(len(rows), np.uint64)
     for column in rows.T:
-        code ^= (column + 0.0).view(np.uint64)  # the sum also makes -0.0 into 0.0
+        code ^= np.add(column, 0.0, dtype=float).view(np.uint64)  # the sum also makes -0.0 into 0.0
         for _ in range(2):
             code ^= code >> np.uint64(31)
             code *= np.uint64(0x9E3779B97F4A7C15)

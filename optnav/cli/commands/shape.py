@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from optnav.cli.options import Json, Seed, Set, emit, overrides
+from optnav.core.errors import InputError
+from optnav.core.output import write_files
 
 if TYPE_CHECKING:
     from optnav.shapes import Body
@@ -50,20 +52,27 @@ def convert(
     max_facets: Annotated[
         int | None, typer.Option(min=20, help="Simplify to at most so many facets.")
     ] = None,
+    craters: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the truth craters.")] = None,
+    boulders: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the truth boulders.")] = None,
     settings: Set = None,
     seed: Seed = None,
     as_json: Json = False,
 ) -> None:
     """Write any readable or procedural shape as OBJ, PLY or STL. --set takes the keys of [body]."""
-    from optnav.shapes import simplify, write_mesh
-    from optnav.shapes.formats.write import check_writable
+    from optnav.shapes import simplify
+    from optnav.shapes.formats.write import check_writable, encode_features, encode_mesh
 
     check_writable(out)
-    mesh = _load(shape, units, settings, seed).mesh
-    if max_facets:
-        mesh = simplify(mesh, max_facets)
+    body = _load(shape, units, settings, seed)
+    mesh = simplify(body.mesh, max_facets) if max_facets else body.mesh
     unit = (out_units or units or Unit.km).value
-    write_mesh(mesh, out, unit)
+    files: dict[Path, bytes | str] = {out: encode_mesh(mesh, out, unit)}
+    for path, features, kind in ((craters, body.craters, "crater"), (boulders, body.boulders, "boulder")):
+        if path in files:
+            raise InputError(f"--{kind}s {path}: that file is already being written. Name another.")
+        if path:
+            files[path] = encode_features(features, kind)
+    write_files(files)
     emit({"file": out, "units": unit, "vertices": len(mesh.vertices_m), "facets": len(mesh.facets)}, as_json)
 
 

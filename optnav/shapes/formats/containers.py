@@ -50,6 +50,8 @@ def read_dsk(path: Path) -> Contents:
         from spiceypy.utils.exceptions import SpiceyError
     except ImportError:
         raise missing_extra(f"{path}: a SPICE DSK", "spice") from None
+    if path.stat().st_size % 1024:
+        raise InputError(f"{path}: the DSK ends within a record, so it is cut short. Download it again.")
     try:
         if len(str(path).encode()) < 250:
             meshes = _segments(path, path)
@@ -61,7 +63,7 @@ def read_dsk(path: Path) -> Contents:
     if not meshes:
         raise InputError(f"{path}: the kernel holds no plate model (DSK type 2).")
     whole = joined(meshes)
-    return Contents("SPICE DSK", whole.vertices_m, whole.facets, units="km", seams=True)
+    return Contents(whole.vertices_m, whole.facets, units="km", seams=True)
 
 
 def read_glb(data: bytes, path: Path) -> Contents:
@@ -73,4 +75,4 @@ def read_glb(data: bytes, path: Path) -> Contents:
         vertices, facets = np.array(read.vertices, float), np.array(read.faces)
     except Exception as error:  # trimesh has no error type of its own
         raise InputError(f"{path}: a damaged or compressed glTF: {error}. Export it as OBJ.") from None
-    return Contents("glTF", vertices, _checked(path, vertices, facets, 0), seams=True)
+    return Contents(vertices, _checked(path, vertices, facets, 0), seams=True)

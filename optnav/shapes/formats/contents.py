@@ -16,7 +16,6 @@ from optnav.shapes.formats.rows import Rows
 class Contents:
     """A file's polygons as it gives them: in its own unit, and not yet mended."""
 
-    format: str
     vertices: Array
     corners: Array
     """Vertex indices from 0, polygon after polygon."""
@@ -28,6 +27,8 @@ class Contents:
     notes: tuple[str, ...] = ()
     seams: bool = False
     """Whether the format repeats vertices by design, so that welding them is not worth a note."""
+    unended_line: int = 0
+    """The last row, if the file ends without a line end and nothing but the mesh can show a cut."""
 
 
 def check_size(path: Path, facets: float, vertices: float = 0) -> None:

@@ -49,7 +49,6 @@ def read_grid(rows: Rows) -> Contents | None:
     if inner[0] or inner[-1]:
         notes.append("closed the poles at the mean radius of the nearest row.")
     return Contents(
-        "longitude-latitude-radius grid",
         np.vstack([points.reshape(-1, 3), poles]),
         (facets[..., ::-1] if sense == "west" else facets).ravel(),
         notes=tuple(notes),

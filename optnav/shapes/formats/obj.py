@@ -35,7 +35,6 @@ def read_obj(rows: Rows) -> Contents:
         corners, base = np.where((corners < 0) & (back > 0), back, corners), 1
     colored = (points.count >= 6).all()
     return Contents(
-        "OBJ or PDS v/f table",
         vertices,
         checked_corners(corners, sides, vertices, base, faces.error),
         sides,

@@ -95,7 +95,7 @@ def _contents(
     albedo = columns["albedo"].astype(float) if "albedo" in columns else None
     if albedo is None and {"red", "green", "blue"} <= columns.keys():
         albedo = albedo_from_colors(np.stack([columns[c] for c in ("red", "green", "blue")], 1, dtype=float))
-    return Contents("PLY", vertices, checked_corners(corners, sides, vertices, 0, error), sides, albedo)
+    return Contents(vertices, checked_corners(corners, sides, vertices, 0, error), sides, albedo)
 
 
 def _binary(data: bytes, offset: int, elements: dict[str, _Element], order: str, path: Path) -> Contents:

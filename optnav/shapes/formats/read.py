@@ -9,7 +9,7 @@ import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
-from optnav.core.textfile import decode, read_bytes
+from optnav.core.textfile import decode, read_bytes, read_text
 from optnav.shapes.body import Body
 from optnav.shapes.config import MAX_FACETS
 from optnav.shapes.formats import containers, labels, stl
@@ -41,16 +41,18 @@ def _from_text(text: str, head: str, path: Path) -> Contents:
         check_size(path, text.count("\nf"))
     off = re.search(r"^[ \t]*[CN]?OFF(?=\s*$|[ \t]+\d)", text[:8192], re.M)
     rows = scan(text[: off.start()] + text[off.end() :] if off else text, path)
+    ended = text.endswith("\n")
+    del text  # hundreds of megabytes
     if (rows.tag == VERTEX).any():
-        return read_obj(rows)
+        return replace(read_obj(rows), unended_line=0 if ended else int(rows.line[-1]))
     if found := read_off(rows) if off else read_counted(rows) or read_grid(rows):
         return found
     line = rows.line[0] if len(rows) else 1
     raise InputError(f"{path}, line {line}: not a shape in any known format. These are read: {_KNOWN}.")
 
 
-def _from_bytes(data: bytes, path: Path) -> Contents:
-    head = _head(data)
+def _from_bytes(data: bytes, head: str, path: Path) -> Contents | None:
+    """The contents of a file that is not plain rows of text."""
     if data.startswith(b"DAS/DSK"):
         return containers.read_dsk(path)
     if data.startswith(b"glTF"):
@@ -71,7 +73,7 @@ def _from_bytes(data: bytes, path: Path) -> Contents:
         check_size(path, stl.announced_facets(data))
         count = f"{stl.announced_facets(data):,} facets"
         raise InputError(f"{path}: a binary STL of the wrong length for its {count}. Download it again.")
-    return _from_text(decode(data, path), head, path)
+    return None
 
 
 def _units(path: Path, given: str | None, stated: str | None) -> tuple[str, list[str]]:
@@ -129,19 +131,20 @@ def read_shape(path: Path, units: str | None = None, albedo_file: Path | None = 
             f"{path}: past the limit of {MAX_BYTES / 1e9:g} GB for a shape. Use a coarser model."
         )
     data = read_bytes(path)
-    contents = _from_bytes(data, path)
-    unit, notes = _units(path, units, contents.units or labels.units_in_comment(_head(data)))
-    last_line = data.count(b"\n") + 1 if data.rstrip(b"\0 ")[-1:] not in b"\r\n" else 0
+    head = _head(data)
+    contents = _from_bytes(data, head, path)
     del data
+    contents = contents or _from_text(read_text(path), head, path)
+    unit, notes = _units(path, units, contents.units or labels.units_in_comment(head))
     read, split = _as_mesh(contents, path, albedo_file)
     mesh, mended = mend(replace(read, vertices_m=read.vertices_m * METERS[unit]), contents.seams)
     if not len(mesh.facets):
         raise InputError(f"{path}: no facet has any area. Check the coordinates.")
     # Rows of v and f announce no count. A cut shows as a last line without its end, and a body left open.
-    cut = last_line and contents.format.startswith("OBJ") and len(mesh.facets) > 20 and not mesh.closed
+    cut = contents.unended_line and len(mesh.facets) > 20 and not mesh.closed
     if cut and (len(mesh.vertices_m) < 0.9 * len(read.vertices_m) or surrounds(mesh)):
         raise InputError(
-            f"{path}, line {last_line}: the file stops within a line and the surface is open, so it seems "
-            "cut short. Download it again; if it is whole, end its last line."
+            f"{path}, line {contents.unended_line}: the file stops within a line and the surface is open, "
+            "so it seems cut short. Download it again; if it is whole, end its last line."
         )
     return Body(mesh, notes=(*notes, *split, *mended))

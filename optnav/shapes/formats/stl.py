@@ -19,7 +19,7 @@ def _contents(points: Array) -> Contents:
     first = first_equal(points)
     distinct = first == np.arange(len(first))
     corners = (np.cumsum(distinct, dtype=np.int32) - 1)[first]
-    return Contents("STL", points[distinct].astype(float), corners, seams=True)
+    return Contents(points[distinct].astype(float), corners, seams=True)
 
 
 def announced_facets(data: bytes) -> int:

@@ -48,7 +48,7 @@ def _plates(rows: Rows, counts: list[int]) -> Contents:
     if len(rest) > len(faces) and rest.count[len(faces)] == faces.count[-1]:
         raise rest.error(len(faces), f"more than the {counts[-1]:,} facets announced. Mend the counts.")
     corners = _triangles(faces, _numbered(faces), vertices)
-    return Contents("plate model" if numbered else "DAMIT", vertices, corners)
+    return Contents(vertices, corners)
 
 
 def read_off(rows: Rows) -> Contents:
@@ -61,7 +61,7 @@ def read_off(rows: Rows) -> Contents:
     faces = rows[1 + counts[0] :].expect(counts[1], "facets")
     sides = faces.columns(0, 1, "a facet")[:, 0]
     corners = checked_corners(listed_corners(faces, 1, sides), sides, vertices, 0, faces.error)
-    return Contents("OFF", vertices, corners, sides.astype(np.int32))
+    return Contents(vertices, corners, sides.astype(np.int32))
 
 
 def _icq(rows: Rows, q: int) -> Contents:
@@ -72,9 +72,16 @@ def _icq(rows: Rows, q: int) -> Contents:
         raise rows.error(len(points) + 1, f"more vertices than an ICQ model of Q = {q} has. Mend Q.")
     index = np.arange(len(points), dtype=np.int32).reshape(6, q + 1, q + 1)
     a, b, c, d = index[:, :-1, :-1], index[:, :-1, 1:], index[:, 1:, 1:], index[:, 1:, :-1]
-    corners = np.stack([a, c, b, a, d, c], -1).ravel()
+    vertices = points.columns(0, 3, "a vertex")
+    # Each cell is cut along its shorter diagonal, as in Gaskell's own plate models.
+    across, back = (
+        np.linalg.norm(vertices[i] - vertices[j], axis=-1, keepdims=True) for i, j in ((a, c), (b, d))
+    )
+    corners = np.where(
+        across <= back, np.stack([a, c, b, a, d, c], -1), np.stack([a, d, b, b, d, c], -1)
+    ).ravel()
     albedo = points.columns(3, 1, "an albedo")[:, 0] if (points.count > 3).all() else None
-    return Contents("ICQ", points.columns(0, 3, "a vertex"), corners, albedo=albedo, seams=True)
+    return Contents(vertices, corners, albedo=albedo, seams=True)
 
 
 def _partner(path: Path, suffix: str) -> Rows:
@@ -92,7 +99,7 @@ def _tetgen(nodes: Rows, faces: Rows) -> Contents:
     check_size(faces.path, _counts(faces)[0], _counts(nodes)[0])
     table = nodes[1:].expect(_counts(nodes)[0], "nodes").columns(0, 4, "a node")
     corners = _triangles(faces[1:].expect(_counts(faces)[0], "faces"), 1, table[:, 1:], int(table[0, 0] > 0))
-    return Contents("TetGen", table[:, 1:], corners)
+    return Contents(table[:, 1:], corners)
 
 
 def read_counted(rows: Rows) -> Contents | None:

@@ -7,6 +7,7 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.core.output import write_files
+from optnav.shapes.body import Features
 from optnav.shapes.mesh import METERS, Mesh
 
 
@@ -53,10 +54,24 @@ def check_writable(path: Path) -> None:
         raise InputError(f"{path}: the name must end in .obj, .ply or .stl, to say which format to write.")
 
 
-def write_mesh(mesh: Mesh, path: str | Path, units: str = "km") -> None:
-    """Write the format that the suffix names, in `km` or `m`. Only PLY keeps the albedo."""
-    path = Path(path)
+def encode_mesh(mesh: Mesh, path: Path, units: str) -> bytes:
+    """The content of `write_mesh`'s file."""
     check_writable(path)
     if units not in METERS:
         raise InputError(f"units = {units!r}: should be 'km' or 'm'.")
-    write_files({path: b"".join(_WRITERS[path.suffix.lower()](mesh, units))})
+    return b"".join(_WRITERS[path.suffix.lower()](mesh, units))
+
+
+def encode_features(features: Features, kind: str) -> str:
+    """A truth catalog as CSV, in meters. Row `n` is named `kind-n`."""
+    from optnav.core.csvfile import encode_csv
+
+    columns = ["name", "x_m", "y_m", "z_m", "normal_x", "normal_y", "normal_z", "diameter_m", "age"]
+    table = np.column_stack([features.center_m, features.normal, features.diameter_m, features.age])
+    rows = (dict(zip(columns, [f"{kind}-{n}", *row], strict=True)) for n, row in enumerate(table.tolist()))
+    return encode_csv(rows, columns)
+
+
+def write_mesh(mesh: Mesh, path: str | Path, units: str = "km") -> None:
+    """Write the format that the suffix names, in `km` or `m`. Only PLY keeps the albedo."""
+    write_files({Path(path): encode_mesh(mesh, Path(path), units)})

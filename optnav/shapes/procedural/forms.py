@@ -40,10 +40,10 @@ def _outline(form: FormConfig) -> tuple[Array, Array]:
     if form.kind == "elongated":
         squared = (1 - x**2) * (1 + 0.7 * x**2 + 0.15 * x)
     else:
-        large = 1.13 / (1 + form.lobe_ratio)  # half-lengths; the lobes sink a little into each other
+        large = 1.09 / (1 + form.lobe_ratio)  # half-lengths; the lobes sink a little into each other
         small = large * form.lobe_ratio
         lobes = (large**2 - (x + 1 - large) ** 2, small**2 - (x - 1 + small) ** 2)
-        fillet = 0.2 * small**2
+        fillet = 0.15 * small**2
         squared = fillet * np.logaddexp(lobes[0] / fillet, lobes[1] / fillet)
         squared -= np.interp(x, [-1, 1], squared[[0, -1]])
     return x, np.sqrt(np.maximum(squared, 0) / squared.max())
