@@ -1,4 +1,4 @@
-from optnav.cli.main import main
+from optnav.cli.main import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -1,5 +1,6 @@
 """The `optnav` command."""
 
+import gc
 import importlib
 import logging
 import pkgutil
@@ -55,3 +56,12 @@ def main(arguments: list[str] | None = None) -> None:
         raise SystemExit(2) from None
     finally:
         logger.removeHandler(notes)
+
+
+def run() -> None:
+    """The console script: `main`, with the garbage collector kept out of the imports and the exit."""
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -1,24 +1,44 @@
 """How hot loops are compiled: cached on disk, free of the GIL, and typed for their callers."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Numba's own `parallel=True` is not used: it triples compile time, and its pools do not survive a fork.
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+class _LeanCache(FunctionCache):  # type: ignore[misc]
+    """Loads compiled code without first importing all of Numba's compiler, which takes about a second."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
+        except Exception:  # this leans on Numba's internals, so any surprise takes the usual way
+            return super().load_overload(sig, target_context)
+
+
+def _compiled(function: F, **options: Any) -> F:
+    # Numba's own `parallel=True` is not used: it compiles slowly, and its pools do not all survive a fork.
+    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    # Numba caches beside the source, or else in the user's cache folder. With neither writable, it raises.
+    with contextlib.suppress(RuntimeError):
+        dispatcher._cache = _LeanCache(function)
+    return cast(F, dispatcher)
 
 
 def kernel(function: F) -> F:
     """Compile with strict IEEE arithmetic. Division by zero gives inf or NaN, as in NumPy."""
-    return cast(F, numba.njit(**_OPTIONS)(function))
+    return _compiled(function)
 
 
 def fast_kernel(function: F) -> F:
     """Compile with sums reordered and multiply-adds fused, so that reductions vectorize."""
-    return cast(F, numba.njit(fastmath={"contract", "reassoc", "nsz", "arcp"}, **_OPTIONS)(function))
+    return _compiled(function, fastmath={"contract", "reassoc", "nsz", "arcp"})
 
 
 def inline_kernel(function: F) -> F:
@@ -26,4 +46,4 @@ def inline_kernel(function: F) -> F:
 
     Numba's cache notices an edit only to the file of the kernel that was called.
     """
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _compiled(function, forceinline=True, no_cpython_wrapper=True)

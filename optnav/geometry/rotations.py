@@ -48,14 +48,17 @@ def look_along(boresight: ArrayLike, up: ArrayLike = (0.0, 0.0, 1.0)) -> Array:
 
     Where `up` is parallel to the boresight, the frame's axis farthest from it serves.
     """
-    z = np.asarray(boresight, dtype=float)
-    z, above = z / math.hypot(*z.tolist()), np.asarray(up, dtype=float)
-    x = cross(z, above)
-    if x @ x <= 1e-16 * (above @ above):
-        x = cross(z, np.eye(3)[np.argmin(np.abs(z))])
-    y = cross(z, x)
-    y /= math.hypot(*y.tolist())
-    return np.array([cross(y, z), y, z])
+    # In plain floats: this runs once a frame, and NumPy takes five times as long on three numbers.
+    (a, b, c), (p, q, r) = np.asarray(boresight, dtype=float).tolist(), np.asarray(up, dtype=float).tolist()
+    length = math.hypot(a, b, c)
+    a, b, c = a / length, b / length, c / length
+    x, y, z = b * r - c * q, c * p - a * r, a * q - b * p
+    if math.hypot(x, y, z) <= 1e-8 * math.hypot(p, q, r):
+        return look_along(boresight, np.eye(3)[np.argmin(np.abs([a, b, c]))])
+    p, q, r = b * z - c * y, c * x - a * z, a * y - b * x
+    length = math.hypot(p, q, r)
+    p, q, r = p / length, q / length, r / length
+    return np.array([[q * c - r * b, r * a - p * c, p * b - q * a], [p, q, r], [a, b, c]])
 
 
 def direction(longitude: float, latitude: float) -> Array:

@@ -108,21 +108,25 @@ def _fit_planes(points: Array, corners: Array, planes: Array) -> None:
         planes[f, 3] = (nx * x[a] + ny * y[a] + nz * z[a]) * scale
 
 
-def _bounds(facets: Facets) -> Array:
-    first_point, first_facet = facets.first_point[:-1], facets.first_facet[:-1]
-    center = (
-        np.minimum.reduceat(facets.points, first_point, 1)
-        + np.maximum.reduceat(facets.points, first_point, 1)
-    ) / 2
-    spokes = facets.points - np.repeat(center, np.diff(facets.first_point), axis=1)
-    radius = np.sqrt(np.maximum.reduceat(np.einsum("ij,ij->j", spokes, spokes), first_point))
-    normals = facets.planes[:, :3]
-    axis = np.add.reduceat(normals, first_facet)
-    axis /= np.linalg.norm(axis, axis=1, keepdims=True) + 1e-300
-    along = np.einsum("ij,ij->i", normals, np.repeat(axis, np.diff(facets.first_facet), axis=0))
-    cosine = np.minimum.reduceat(along, first_facet)
-    sine = np.where(cosine > 0, np.sqrt(np.maximum(1 - cosine**2, 0)) + 1e-7, 2.0)
-    return np.ascontiguousarray(np.column_stack([center.T, radius * (1 + 1e-9), axis, sine]))
+@kernel
+def _fit_bounds(first_facet: Array, first_point: Array, points: Array, planes: Array, bounds: Array) -> None:
+    for c in range(len(bounds)):
+        b, farthest, cosine = bounds[c], 0.0, 1.0
+        for k in range(3):
+            low, high, total = math.inf, -math.inf, 0.0
+            for p in range(first_point[c], first_point[c + 1]):
+                low, high = min(low, points[k, p]), max(high, points[k, p])
+            for f in range(first_facet[c], first_facet[c + 1]):
+                total += planes[f, k]
+            b[k], b[4 + k] = (low + high) / 2, total
+        for p in range(first_point[c], first_point[c + 1]):
+            x, y, z = points[0, p] - b[0], points[1, p] - b[1], points[2, p] - b[2]
+            farthest = max(farthest, x * x + y * y + z * z)
+        length = math.sqrt(b[4] * b[4] + b[5] * b[5] + b[6] * b[6]) + 1e-300
+        b[3], b[4], b[5], b[6] = math.sqrt(farthest) * (1 + 1e-9), b[4] / length, b[5] / length, b[6] / length
+        for f in range(first_facet[c], first_facet[c + 1]):
+            cosine = min(cosine, planes[f, 0] * b[4] + planes[f, 1] * b[5] + planes[f, 2] * b[6])
+        b[7] = math.sqrt(1 - cosine * cosine) + 1e-7 if cosine > 0 else 2.0
 
 
 def _build(mesh: Mesh) -> Clusters:
@@ -138,14 +142,16 @@ def _build(mesh: Mesh) -> Clusters:
     _morton_codes(vertices, indices, low, (2**21 - 2) / max(vertices.max() - low.min(), 1e-30), codes)
     order = np.argsort(codes, kind="stable").astype(np.int32)
     first_facet = _cut(codes[order])
-    corners, first_point = indices[order], np.zeros_like(first_facet)
+    corners, first_point = indices.take(order, axis=0), np.zeros_like(first_facet)
     vertex = np.empty(corners.size, np.int32)
     _localize(first_facet, corners, np.full(len(vertices), -1), first_point, vertex)
     vertex = vertex[: first_point[-1]].copy()
     points = np.stack([axis[vertex] for axis in vertices.T])
     facets = Facets(first_facet, first_point, points, corners.view(np.uint32), np.empty((len(corners), 4)))
     _fit_planes(points, facets.corners, facets.planes)
-    return Clusters(facets, _bounds(facets), order, vertex, mesh.albedo)
+    bounds = np.empty((len(first_facet) - 1, 8))
+    _fit_bounds(first_facet, first_point, points, facets.planes, bounds)
+    return Clusters(facets, bounds, order, vertex, mesh.albedo)
 
 
 _built: WeakKeyDictionary[Mesh, Clusters] = WeakKeyDictionary()
@@ -162,5 +168,5 @@ def clusters_of(mesh: Mesh) -> Clusters:
 def point_normals(mesh: Mesh) -> Array:
     """The vertex normal at each point of the mesh's clusters."""
     if mesh not in _normals:
-        _normals[mesh] = mesh.vertex_normals[clusters_of(mesh).mesh_vertex].astype(np.float32)
+        _normals[mesh] = mesh.vertex_normals.astype(np.float32).take(clusters_of(mesh).mesh_vertex, axis=0)
     return _normals[mesh]
