@@ -11,18 +11,23 @@ from optnav.core.arrays import Array
 from optnav.core.errors import InputError, suggestion
 from optnav.core.images import grey
 from optnav.core.plugins import load_plugin
+from optnav.vision.canvas import Studio
 from optnav.vision.center import Center, CenterFinder, Context, NotFound
 from optnav.vision.detection import detect
-from optnav.vision.gaussian import fit_gaussian
+from optnav.vision.gaussian import LEAST_SIGMA_PX, fit_gaussian
 from optnav.vision.mask import mask_centroid
 from optnav.vision.phase import phase_correction
-from optnav.vision.source import Source
+from optnav.vision.source import Centroid, Source, Spread
+from optnav.vision.template import match_template
 
 _HANDOVER = (0.5, 2.0)
 """`auto` passes from the fit to the centroid as the body's own variance goes through these shares of the blur's."""
 _UNKNOWN_BLUR_PX2 = 1.5
 _UNKNOWN_PHASE_ERROR = 0.5
 """Of a center of brightness under an unknown Sun, over the light's RMS width: a quarter of a sphere's radius."""
+_RESOLVED_PX = 3.0
+_UNRESOLVED_ERROR = 0.01
+"""Of a model's center of brightness, over its diameter."""
 _NOTHING_KNOWN = Context()
 
 
@@ -44,25 +49,47 @@ def _phase(source: Source, context: Context) -> Center:
     return source.center("phase", x + correction.x, y + correction.y, covariance, correction.systematic)
 
 
-def _auto(source: Source, context: Context) -> Center:
-    """The fit and the centroid both measure the center of the light, so any blend of them does too."""
+def _light(source: Source) -> tuple[Centroid, Spread]:
+    """The center of the light, and its spread without the blur.
+
+    The fit and the centroid both measure it, so any blend of them does too.
+    """
     blur, (xx, xy, yy) = source.field.blur, source.own_spread
     size = (xx + yy) / 2 / (blur.variance_px2 if blur.calibrated else _UNKNOWN_BLUR_PX2)
     share = min(max((_HANDOVER[1] - size) / (_HANDOVER[1] - _HANDOVER[0]), 0), 1)
+    if not share or blur.sigma_px < LEAST_SIGMA_PX:
+        return source.centroid(), source.own_spread
     try:
-        fit = fit_gaussian(source) if share and (blur.sigma_px > 0.3) else None
+        x, y, covariance, excess = fit_gaussian(source)
     except NotFound:
-        fit = None
-    x, y, covariance = fit[:3] if fit and share == 1 else source.centroid()
-    if fit:
-        x, y = x + share * (fit.x - x), y + share * (fit.y - y)
-        covariance = covariance + share * (fit.covariance - covariance)
-        own = fit.excess_px2 if blur.calibrated else 0.0
-        xx, xy, yy = xx + share * (own - xx), (1 - share) * xy, yy + share * (own - yy)
+        return source.centroid(), source.own_spread
+    if share < 1:
+        x, y, covariance = (
+            share * a + (1 - share) * b for a, b in zip((x, y, covariance), source.centroid(), strict=True)
+        )
+    return Centroid(x, y, covariance), (
+        xx + share * (excess - xx),
+        (1 - share) * xy,
+        yy + share * (excess - yy),
+    )
+
+
+def _auto(source: Source, context: Context) -> Center:
+    (x, y, covariance), spread = _light(source)
     if context.camera is None or context.sun_camera is None:
-        return source.center("auto", x, y, covariance, _UNKNOWN_PHASE_ERROR * math.sqrt(max(xx + yy, 0) / 2))
-    correction = phase_correction((xx, xy, yy), source, context)
+        width = math.sqrt(max(spread[0] + spread[2], 0) / 2) if context.camera or source.size > 1.5 else 0.0
+        return source.center("auto", x, y, covariance, _UNKNOWN_PHASE_ERROR * width)
+    correction = phase_correction(spread, source, context)
     return source.center("auto", x + correction.x, y + correction.y, covariance, correction.systematic)
+
+
+def _template(source: Source, context: Context) -> Center:
+    studio, light = Studio(context, "template"), _light(source)[0]
+    pose, range_m = studio.first_guess(source, light.x, light.y)
+    diameter_px = studio.diameter_px(pose)
+    if diameter_px < _RESOLVED_PX:
+        return source.center("template", pose.x, pose.y, light.covariance, _UNRESOLVED_ERROR * diameter_px)
+    return source.center("template", *match_template(source, studio, pose, range_m), whole=False)
 
 
 _METHODS: dict[str, Callable[[Source, Context], Center]] = {
@@ -70,6 +97,7 @@ _METHODS: dict[str, Callable[[Source, Context], Center]] = {
     "brightness": _brightness,
     "psf": _psf,
     "phase": _phase,
+    "template": _template,
     "auto": _auto,
 }
 METHODS = tuple(_METHODS)

@@ -12,7 +12,7 @@ from optnav.vision.center import NotFound
 from optnav.vision.source import Source
 
 _MAX_OUTLIERS = 4
-_LEAST_SIGMA_PX = 0.3
+LEAST_SIGMA_PX = 0.3
 _CALIBRATION_ERROR = 0.01
 """Of the camera's σ, as a fraction."""
 
@@ -121,7 +121,7 @@ def fit_gaussian(source: Source) -> GaussianFit:
     for an undersampled point. Raises `NotFound` where the fit does not settle on the source.
     """
     field, blur, noise = source.field, source.field.blur, source.field.noise
-    least = max(blur.sigma_px, _LEAST_SIGMA_PX)
+    least = max(blur.sigma_px, LEAST_SIGMA_PX)
     start = math.sqrt(max((source.spread[0] + source.spread[2]) / 2 - 1 / 12, least**2))
     reach = math.ceil(3 * start + 0.5)
     around = Window(round(source.x) - reach, round(source.y) - reach, 2 * reach + 1, 2 * reach + 1)

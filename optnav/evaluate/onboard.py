@@ -1,0 +1,54 @@
+"""An onboard model that is honestly worse than the body it is made from."""
+
+import math
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from optnav.core.config import Config
+from optnav.geometry.rotations import rotation, unit
+from optnav.render import SurfaceConfig
+from optnav.shapes import Body, Mesh, simplify
+from optnav.vision import OnboardModel
+
+
+class OnboardConfig(Config):
+    """How the shape that flight software carries differs from the true one."""
+
+    exact: bool = False
+    """Carry the true shape and surface, and ignore the other keys."""
+    max_facets: int = Field(1000, ge=20)
+    """The true mesh is simplified to this many facets, and loses its albedo."""
+    scale_error: float = Field(0.02, ge=0, le=0.5)
+    """The model is larger or smaller, at random, by this fraction."""
+    attitude_error_deg: float = Field(2.0, ge=0, le=45)
+    """The model is turned by this angle about a random axis."""
+    law: Literal["lambert", "lommel-seeliger", "lunar-lambert", "minnaert", "hapke"] | None = None
+    """The reflectance law assumed. Default: Lambert, or Lommel-Seeliger for a body that is Lambertian."""
+
+
+_simplified = lru_cache(maxsize=4)(simplify)
+
+
+def onboard_model(
+    body: Body, surface: SurfaceConfig, config: OnboardConfig, rng: np.random.Generator
+) -> OnboardModel:
+    """A model of `body`. The errors are in its mesh, so it goes with the body's nominal attitude and spin.
+
+    It knows how large its errors are, but not their sign or axis.
+    """
+    if config.exact:
+        return OnboardModel(body, surface)
+    coarse = _simplified(body.mesh, config.max_facets)
+    scale = 1 + config.scale_error * rng.choice([-1, 1])
+    turn = rotation(math.radians(config.attitude_error_deg) * unit(rng.normal(size=3)))
+    mesh = Mesh(scale * coarse.vertices_m @ turn.T, coarse.facets)
+    law = config.law or ("lommel-seeliger" if surface.law == "lambert" else "lambert")
+    return OnboardModel(
+        Body(mesh, body.spin),
+        SurfaceConfig(law=law),
+        scale_sigma=math.hypot(config.scale_error, 0.02),
+        attitude_sigma_deg=config.attitude_error_deg / math.sqrt(3),
+    )
