@@ -13,7 +13,7 @@ from optnav.core.output import plain, provenance, to_json, write_files
 from optnav.core.workers import spread
 from optnav.missions.film import Film
 from optnav.missions.mission import Mission, kind_of
-from optnav.missions.results import FORMAT_VERSION, Results, history_path
+from optnav.missions.results import FORMAT_VERSION, Results, history_path, planned_runs
 from optnav.missions.run import Measurements, Plugins, Run, RunFailed, encode_history
 
 _FILM_FRAMES = 120
@@ -152,7 +152,7 @@ def replay_run(
     if index < 0:
         raise InputError(f"run = {index}: should be zero or more.")
     campaign, out = _campaign(mission, measurements, plugins), Path(out).expanduser()
-    with open_folder(out, "run", FORMAT_VERSION, campaign.settings, 0):
+    with open_folder(out, "run", FORMAT_VERSION, campaign.settings, planned_runs(out)):
         folder = out / f"replay-{index}"
         row, history = campaign.fly(index, film := Film(_FILM_FRAMES, folder))
         write_files(

@@ -88,6 +88,12 @@ class Results:
         return dict(plain(summary))
 
 
+def planned_runs(folder: Path) -> int:
+    """How many runs a folder was last asked to hold; 0 if it is no run folder."""
+    path = folder / "run.json"
+    return int(read_record(path, "run", FORMAT_VERSION)["count"]) if path.is_file() else 0
+
+
 def load_results(folder: str | Path) -> Results:
     """The runs that a folder holds so far. No plug-in is loaded: only their names are read."""
     folder = Path(folder).expanduser()

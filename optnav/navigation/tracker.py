@@ -10,6 +10,7 @@ from optnav.core.arrays import Array
 from optnav.core.config import Config
 from optnav.core.errors import suggestion
 from optnav.geometry.rotations import look_along, unit
+from optnav.navigation.photometer import Photometer
 from optnav.navigation.search import Candidate, Search
 from optnav.navigation.signals import Picture, Shot
 from optnav.navigation.target import Forecast, Target
@@ -97,13 +98,12 @@ class Tracker:
         self._search_shots: list[Shot] = []
         self._search_sigma_px = 0.0
         self._sweeps = self._misses = 0
-        self._brightness = self._peakedness = 1.0
-        self._light_curve: list[tuple[float, float]] = []
+        self._photometer = Photometer(camera, target)
 
     def plan(self, time_s: float, forecast: Forecast, craft: int = 0) -> Shot:
         """The shot to take at a time, given the forecast for that time."""
         attitude, sigma_px = self._facing(forecast), self._sigma_px(forecast)
-        brightness, size = self._brightness * self._peakedness, 0
+        brightness, size = None, 0
         if not self.locked:
             search = self._searching(forecast)
             attitude = look_along(np.append(search.aim, 1.0) @ attitude, -attitude[1])
@@ -119,7 +119,7 @@ class Tracker:
         shot = Shot(
             time_s,
             attitude,
-            self._exposure_s(brightness, forecast),
+            self._photometer.exposure_s(forecast, brightness),
             geometry.window_around(middle, size),
             craft,
         )
@@ -131,7 +131,9 @@ class Tracker:
         """The target in a picture, or None. The forecast is for the time of the picture."""
         if self.locked:
             predicted = self.geometry.project(picture.camera_from_inertial @ forecast.offset_m)
-            center = self._find(picture, forecast, predicted, self._sigma_px(forecast), self._brightness)
+            center = self._find(
+                picture, forecast, predicted, self._sigma_px(forecast), self._photometer.brightness
+            )
             self._misses = 0 if center.found else self._misses + 1
             self.locked = self._misses < _MISSES_TO_LOSE
             return self._sighting(picture, forecast, center, False) if center.found else None
@@ -141,7 +143,7 @@ class Tracker:
         found = self._search_step(self._search, picture, forecast)
         if found is None:
             return None
-        self.locked, self._search, self._sweeps, self._misses, self._light_curve = True, None, 0, 0, []
+        self.locked, self._search, self._sweeps, self._misses = True, None, 0, 0
         return self._sighting(picture, forecast, found, True)
 
     def _facing(self, forecast: Forecast) -> Array:
@@ -161,16 +163,7 @@ class Tracker:
     def _reach_px(self, sigma_px: float, forecast: Forecast) -> float:
         """How far from the boresight its light may lie. A long body reaches twice its mean radius."""
         wander = _GATE_SIGMAS * math.hypot(sigma_px, self.accuracy.pointing * self.geometry.fx_px)
-        return wander + 2.2 * self.target.radius_px(self.camera, forecast) + 4 * self.camera.psf_sigma_px + 2
-
-    def _exposure_s(self, brightness: float, forecast: Forecast) -> float:
-        camera = self.camera
-        if camera.exposure_s != "auto":
-            return camera.exposure_s
-        wanted_dn = camera.exposure_fill * (camera.sensor.saturation_dn - camera.sensor.bias_dn)
-        return min(
-            wanted_dn / (brightness * self.target.signal_dn_s(camera, forecast)[1]), camera.max_exposure_s
-        )
+        return wander + 2.2 * self._photometer.radius_px(forecast) + 4 * self.camera.psf_sigma_px + 2
 
     def _searching(self, forecast: Forecast) -> Search:
         """The sweep in progress. One after a loss covers as much sky as the first did, and each repeat more."""
@@ -195,21 +188,17 @@ class Tracker:
         predicted = self.geometry.project(np.append(candidate.offset, 1.0) @ to_facing)
         sigma_px = math.hypot(_CONFIRM_SIGMA_PX, 2 * self.accuracy.attitude * self.geometry.fx_px)
         center = self._find(picture, forecast, predicted, sigma_px, candidate.brightness)
-        if not center.found or self._brightness_of(center, picture, forecast) < candidate.brightness / 4:
+        brightness = self._photometer.brightness_of(center, picture.shot.exposure_s, forecast)
+        if not center.found or brightness < candidate.brightness / 4:
             search.discard(candidate)
             return None
-        self._brightness, self._peakedness = candidate.brightness, 1.0
+        self._photometer.restart(candidate.brightness)
         return center
-
-    def _brightness_of(self, center: Center, picture: Picture, forecast: Forecast) -> float:
-        """Measured over expected signal; NaN from a finder that gives none."""
-        expected = self.target.signal_dn_s(self.camera, forecast)[0] * picture.shot.exposure_s
-        return center.flux_dn / max(expected, 1e-30) * (2 if "saturated" in center.flags else 1)
 
     def _candidate(self, source: Center, picture: Picture, forecast: Forecast, to_facing: Array) -> Candidate:
         ray = self.geometry.rays((source.x_px, source.y_px))
         x, y, z = to_facing @ ray
-        brightness = self._brightness_of(source, picture, forecast)
+        brightness = self._photometer.brightness_of(source, picture.shot.exposure_s, forecast)
         oddness = (2.5 * math.log10(brightness) / self.config.brightness_sigma_mag) ** 2
         near = 2 / self.geometry.fx_px + _GATE_SIGMAS * self.accuracy.attitude
         if (self._stars @ (ray @ picture.camera_from_inertial) > math.cos(near)).any():
@@ -224,14 +213,14 @@ class Tracker:
             points = picture.points_px
             return Center(True, *points[0]) if points is not None and len(points) else Center(False)
         target, attitude, body = self.target, picture.camera_from_inertial, forecast.body_from_inertial
-        flux_dn = brightness * target.signal_dn_s(self.camera, forecast)[0] * picture.shot.exposure_s
+        flux_dn = brightness * self._photometer.flux_dn_s(forecast) * picture.shot.exposure_s
         context = Context(
             camera=self.camera,
             window=picture.shot.window,
             sun_camera=attitude @ unit(forecast.sun_m),
             surface=target.surface,
             predicted_px=predicted,
-            gate_px=_GATE_SIGMAS * sigma_px + target.radius_px(self.camera, forecast) + 2,
+            gate_px=_GATE_SIGMAS * sigma_px + self._photometer.radius_px(forecast) + 2,
             predicted_flux_dn=flux_dn,
             range_m=forecast.range_m,
             diameter_m=target.diameter_m,
@@ -245,32 +234,11 @@ class Tracker:
         if not np.isfinite(covariance).all():
             covariance = (self.accuracy.pixel_px**2 + center.systematic_px**2) * np.eye(2)
         covariance = covariance + (self.accuracy.attitude * self.geometry.fx_px) ** 2 * np.eye(2)
-        if center.flux_dn > 0:
-            self._learn_brightness(center, picture, forecast)
-            if self._is_a_star(forecast):
-                self.locked = False
-                direction = self.geometry.rays(pixel) @ picture.camera_from_inertial
-                self._stars = np.vstack([self._stars, direction])
+        self._photometer.learn(center, picture.shot.exposure_s, forecast)
+        if self._photometer.is_a_star():
+            self.locked = False
+            self._stars = np.vstack([self._stars, self.geometry.rays(pixel) @ picture.camera_from_inertial])
         time_s = picture.shot.time_s
         return Sighting(
             time_s, pixel, covariance, picture.camera_from_inertial, center.systematic_px, acquired
         )
-
-    def _learn_brightness(self, center: Center, picture: Picture, forecast: Forecast) -> None:
-        """For the next exposure. One odd frame moves the estimate only so far."""
-        flux, peak = self.target.signal_dn_s(self.camera, forecast)
-        measured = self._brightness_of(center, picture, forecast)
-        self._light_curve.append((flux, flux * measured))
-        self._brightness = min(max(measured, self._brightness / 2), 4 * self._brightness)
-        if center.peak_dn > 0:
-            expected_dn = self._brightness * peak * picture.shot.exposure_s
-            self._peakedness = max(center.peak_dn / max(expected_dn, 1e-30), 1.0)
-
-    def _is_a_star(self, forecast: Forecast) -> bool:
-        """A target brightens as it nears. A star stays steady, to within its noise or at the least roughly."""
-        first, last = self._light_curve[0], self._light_curve[-1]
-        growth, change = last[0] / first[0], last[1] / first[1]
-        if growth < 1.3 or change > 1.5 or self.target.radius_px(self.camera, forecast) > 5:
-            return False
-        low, high = np.percentile([measured for _, measured in self._light_curve], [10, 90])
-        return bool(growth > 10 or (len(self._light_curve) > 3 and high < 1.04 * low))

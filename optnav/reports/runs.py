@@ -69,7 +69,7 @@ def error_plot(
 def widen_scale(axes: Any, bound: Array) -> None:
     """Make the y axis logarithmic on both sides of zero, if `bound` spans decades."""
     known = bound[np.isfinite(bound) & (bound > 0)]
-    if len(known) and known.max() > 30 * known.min():
+    if len(known) and known.max() > 8 * known.min():
         low, high = int(np.ceil(np.log10(known.min()))), int(np.log10(known.max()))
         ticks = 10.0 ** np.arange(low, high + 1)[:: (high - low) // 2 + 1]
         axes.set_yscale("symlog", linthresh=10.0**low)

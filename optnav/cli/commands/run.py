@@ -22,7 +22,10 @@ def run_command(
             "--out", metavar="DIR", help="Folder to write into. Default: the run folder, or NAME-runs."
         ),
     ] = None,
-    runs: Annotated[int, typer.Option("--runs", min=1, max=10**7, help="How many runs.")] = 1,
+    runs: Annotated[
+        int | None,
+        typer.Option("--runs", min=1, max=10**7, help="How many runs. Default: 1, or the run folder's."),
+    ] = None,
     measurements: Annotated[
         str | None,
         typer.Option(
@@ -50,15 +53,18 @@ def run_command(
 ) -> None:
     """Fly a mission in closed loop, once or many times. Run it again to resume, or to add runs."""
     from optnav.core.bundled import bundled
+    from optnav.core.config import apply_overrides
     from optnav.core.plugins import load_plugin
     from optnav.missions import load_mission, load_results, replay_run, run_mission
-    from optnav.missions.mission import kind_of
+    from optnav.missions.mission import kind_of, mission_from
+    from optnav.missions.results import planned_runs
     from optnav.reports.runs import write_run_report
 
     overrides = options.overrides(settings, seed)
     if mission not in bundled("mission") and Path(mission).is_dir():
         earlier = load_results(mission)
-        loaded, out = earlier.mission.changed(overrides), out or earlier.folder
+        loaded = mission_from(apply_overrides(earlier.mission.table(), overrides), mission)
+        out, runs = out or earlier.folder, runs or planned_runs(earlier.folder)
         measurements = measurements or earlier.measurements
     else:
         loaded, out = load_mission(mission, overrides), out or Path(f"{Path(mission).stem}-runs")
@@ -66,7 +72,7 @@ def run_command(
     plugins = {role: load_plugin(spec) for role, spec in specs.items() if spec is not None}
     if replay is None:
         results = run_mission(
-            loaded, out, runs, measurements=measurements, workers=workers, scheduler=scheduler, **plugins
+            loaded, out, runs or 1, measurements=measurements, workers=workers, scheduler=scheduler, **plugins
         )
     else:
         results = replay_run(loaded, out, replay, measurements=measurements, **plugins)

@@ -82,7 +82,7 @@ class PriorConfig(Config):
 class FilterConfig(Config):
     """The filter on the line of sight, and how often it gets a picture."""
 
-    interval_fraction: float = Field(0.05, ge=1e-4, le=0.5)
+    interval_fraction: float = Field(0.08, ge=1e-4, le=0.5)
     """The time between pictures, over the time to go."""
     min_interval_s: float = Field(1.0, ge=1e-3)
     """The shortest time between pictures, and the pace of a search. It is never under the frame delay."""

@@ -80,9 +80,9 @@ class Estimator:
         noise = noise + max(_LEAST_SIGMA_PX**2 - np.linalg.eigvalsh(noise)[0], 0) * np.eye(2)
 
         def update(gate: float) -> bool:
-            return self.filter.update(
-                sighting.center_px, model, noise, gate=gate, uncorrected=along_track(self.filter.state)
-            )
+            along = along_track(self.filter.state)
+            used = self.filter.update(sighting.center_px, model, noise, gate=gate, uncorrected=along)
+            return used is None or bool(used)  # a user's filter that has no gate may return nothing
 
         used = update(self._config.gate_sigma**2)
         if not used and (sighting.acquired or self._streak + 1 >= _REFUSALS_TO_YIELD):

@@ -18,7 +18,6 @@ from optnav.navigation.target import Forecast
 from optnav.navigation.tracker import Sighting, Tracker
 
 _SIGHTINGS_TO_BURN = 4
-_FRUITLESS_PICTURES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +67,6 @@ class ImpactSoftware:
             self._next_burn = due
             self.burned.append(due - 1)
             return Command(now + 1e-3, delta_v_mps=self._burn(now))
-        if self._fruitless > _FRUITLESS_PICTURES and not estimator.used:
-            return None
         until_s = now + self._interval_s(due)
         shot_s = max(until_s - self.plan.delay_s, now)
         return Command(until_s, (self.tracker.plan(shot_s, self._forecast(shot_s)),))
