@@ -75,7 +75,8 @@ class Imager:
         self.config, self.renderer = config, renderer
         self._run, self._landmarks, self._tolerance_m = run, landmarks_body_m, tolerance_m
         self._attitude_rng, self._drop_rng, self._noise_rng = (run.rng(_STREAM + key) for key in range(3))
-        self._bias = config.star_tracker_bias_arcsec * ARCSEC * run.rng(_STREAM + 3).normal(size=3)
+        self.bias = config.star_tracker_bias_arcsec * ARCSEC * run.rng(_STREAM + 3).normal(size=3)
+        """The rotation vector, in camera axes, that takes the reported attitude to the true one."""
 
     def take(self, shot: Shot, pose: Pose) -> Picture | None:
         """The picture, or None if it is lost. The run's history gets the true center, as `truth_px`."""
@@ -85,7 +86,7 @@ class Imager:
         if dropped or any(start <= shot.time_s <= end for start, end in config.blackouts_s):
             return None
         reported = rotation(config.pointing_arcsec * control) @ shot.camera_from_inertial
-        actual = rotation(self._bias + config.star_tracker_arcsec * reading) @ reported
+        actual = rotation(self.bias + config.star_tracker_arcsec * reading) @ reported
         center_px = self.renderer.camera.project(actual @ -pose.position_m)
         range_m = math.hypot(*pose.position_m)
         self._run.log("pictures", time_s=shot.time_s, craft=shot.craft, range_m=range_m, truth_px=center_px)

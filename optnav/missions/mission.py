@@ -5,7 +5,7 @@ import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Generic
+from typing import TYPE_CHECKING, Any, Generic
 
 from pydantic import Field
 
@@ -14,6 +14,9 @@ from optnav.core.errors import InputError, suggestion
 from optnav.missions.imaging import ImagingConfig
 from optnav.missions.run import M, Measurements, Run, S
 from optnav.render.scene import World
+
+if TYPE_CHECKING:
+    from optnav.missions.results import Results
 
 
 class Mission(World):
@@ -41,6 +44,8 @@ class Kind(Generic[M, S]):
     """Which of `finder`, `filter` and `guidance` a user may replace."""
     summarize: Callable[[M, Sequence[Mapping[str, Any]]], Mapping[str, Any]] | None = None
     """Further keys of summary.json, from all the rows. A missing or NaN value is None in a row."""
+    files: Callable[["Results"], Mapping[str, str | bytes]] | None = None
+    """Further files to write beside runs.csv, by name."""
     histories: int = 20
     """How many runs, from the first, keep their history."""
 

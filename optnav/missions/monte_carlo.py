@@ -95,12 +95,13 @@ def _campaign(mission: Mission, measurements: str | None, plugins: Mapping[str, 
 
 
 def _write_tables(results: Results) -> None:
-    write_files(
-        {
-            results.folder / "runs.csv": encode_csv(results.rows, results.columns),
-            results.folder / "summary.json": to_json(results.summary, indent=1) + "\n",
-        }
-    )
+    own = kind_of(results.mission.kind).files
+    files = {
+        "runs.csv": encode_csv(results.rows, results.columns),
+        "summary.json": to_json(results.summary, indent=1) + "\n",
+        **(own(results) if own else {}),
+    }
+    write_files({results.folder / name: content for name, content in files.items()})
 
 
 def run_mission(

@@ -145,12 +145,17 @@ def _consistency(flights: Sequence[_Table], axes: Any) -> None:
 
 def _ensemble(results: Results, flights: Sequence[_Table]) -> Section:
     count, summary = f"{len(flights):,} run{'s' * (len(flights) > 1)}", results.summary
-    text = "NEES is the squared error of the four states across the line of sight over their covariance: 4 on average if the filter is consistent."
+    text = (
+        "NEES is the squared error of the four states across the line of sight over their covariance: "
+        "4 on average if the filter is consistent, and less if it is cautious."
+    )
     if results.measurements == "images":
         text += " The covariance allows for a slowly changing bias of the measured center."
     if summary["nees_band"]:
         low, high = summary["nees_band"]
-        text += f" After the last burn its mean is {summary['nees_mean']:.2f}, and the 95% band {low:.2f} to {high:.2f}."
+        text += (
+            f" After the last burn it is {summary['nees_mean']:.2f}; the 95% band is {low:.2f} to {high:.2f}."
+        )
     blocks: list[Block] = [
         text,
         Plot(f"NEES over {count}, and its 95% band.", partial(_consistency, flights)),
@@ -173,7 +178,9 @@ def sections(results: Results) -> list[Section]:
         if "outline" in history:
             outlines.append(history["outline"])
     if miss := results.summary["columns"].get("miss_m"):
-        caption = "Impact points as the craft sees them, over the body's outline in the first runs. The cross is the aim point."
+        caption = (
+            "Impact points as the craft sees them, over the first runs' outlines. The cross is the aim point."
+        )
         blocks: list[Block] = [
             Headlines({"median miss (m)": miss["median"], "worst miss (m)": miss["max"]}),
             Plot(caption, partial(_impact_points, results, outlines, False)),
