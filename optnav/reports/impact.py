@@ -85,14 +85,20 @@ def _range(states: _Table, axes: Any) -> None:
     axes.set(xlabel="time (s)", ylabel="range (km)")
 
 
-def _one_run(index: int, history: History) -> list[Section]:
-    seen, states = history.get("sightings", {}), history["states"]
+def flight_blocks(history: History) -> list[Block]:
+    """A run's animation, the errors of its measured centers, and its burns."""
+    seen = history.get("sightings", {})
     flight = animation(history, seen.get("time_s"), seen.get("center_px"))
     if seen:
         caption = "Error of the measured center, within the finder's own 3σ. The filter refused the crosses."
         flight.append(Plot(caption, partial(_center_errors, history), rows=2))
     if "burns" in history:
         flight.append(Plot("The burns as flown, in J2000 axes.", partial(_burns, history["burns"])))
+    return flight
+
+
+def _one_run(index: int, history: History) -> list[Section]:
+    flight, states = flight_blocks(history), history["states"]
     flight.append(Plot("The angle between the velocity and the line of sight.", partial(_heading, states)))
     flight.append(Plot("The range.", partial(_range, states)))
     errors: list[Block] = [
@@ -166,6 +172,21 @@ def _ensemble(results: Results, flights: Sequence[_Table]) -> Section:
     return Section("Filter consistency", blocks)
 
 
+def impact_points(results: Results, outlines: Sequence[_Table]) -> list[Section]:
+    """Where the runs arrived, over the `outline` tables of their histories. Empty if none arrived."""
+    if not (miss := results.summary["columns"].get("miss_m")):
+        return []
+    caption = (
+        "Impact points as the craft sees them, over the first runs' outlines. The cross is the aim point."
+    )
+    blocks: list[Block] = [
+        Headlines({"median miss (m)": miss["median"], "worst miss (m)": miss["max"]}),
+        Plot(caption, partial(_impact_points, results, outlines, False)),
+        Plot("The same, closer.", partial(_impact_points, results, outlines, True)),
+    ]
+    return [Section("Impact points", blocks)]
+
+
 def sections(results: Results) -> list[Section]:
     """Impact points, the first run in detail, and all runs' navigation errors."""
     found: list[Section] = []
@@ -177,14 +198,5 @@ def sections(results: Results) -> list[Section]:
             flights.append(history["states"])
         if "outline" in history:
             outlines.append(history["outline"])
-    if miss := results.summary["columns"].get("miss_m"):
-        caption = (
-            "Impact points as the craft sees them, over the first runs' outlines. The cross is the aim point."
-        )
-        blocks: list[Block] = [
-            Headlines({"median miss (m)": miss["median"], "worst miss (m)": miss["max"]}),
-            Plot(caption, partial(_impact_points, results, outlines, False)),
-            Plot("The same, closer.", partial(_impact_points, results, outlines, True)),
-        ]
-        found.insert(0, Section("Impact points", blocks))
+    found = [*impact_points(results, outlines), *found]
     return [*found, _ensemble(results, flights)] if flights else found

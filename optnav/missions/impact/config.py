@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from optnav.core.config import Config, Vector
+from optnav.evaluate.onboard import OnboardConfig
 from optnav.guidance.burns import BurnErrors
 from optnav.missions.mission import Mission
 from optnav.navigation.tracker import TrackerConfig
@@ -124,9 +125,15 @@ class ImpactMission(Mission):
     tracker: TrackerConfig = Field(default_factory=TrackerConfig)
     filter: FilterConfig = Field(default_factory=FilterConfig)
     guidance: GuidanceConfig = Field(default_factory=GuidanceConfig)
+    onboard: OnboardConfig | None = None
+    """With this table, even empty, the craft carries a degraded model of the body and knows its spin."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if self.tracker.finder == "template" and self.onboard is None:
+            raise ValueError(
+                "tracker.finder = 'template' needs an [onboard] table, as impact-known-shape has."
+            )
         ranges = [self.approach.range_km, *self.guidance.burn_ranges_km]
         if ranges != sorted(set(ranges), reverse=True):
             raise ValueError(

@@ -63,11 +63,11 @@ class Estimator:
         transition = coast_transition(time_s - self.time_s, _SIZE)[:3]
         return transition @ self.filter.state, transition @ self.filter.covariance @ transition.T
 
-    def burn(self, delta_v_mps: Array, covariance: Array) -> None:
-        """Allow for a commanded impulse and its error."""
-        shift, noise = np.zeros(_SIZE), np.zeros((_SIZE, _SIZE))
-        shift[3:6], noise[3:6, 3:6] = delta_v_mps, covariance
-        self._move(np.eye(_SIZE), noise, shift)
+    def push(self, shift: Array, covariance: Array) -> None:
+        """Allow for what thrust adds to position and velocity, and for its error."""
+        noise = np.zeros((_SIZE, _SIZE))
+        noise[:6, :6] = covariance
+        self._move(np.eye(_SIZE), noise, np.concatenate([shift, np.zeros(3)]))
 
     def take(self, sighting: Sighting, time_s: float) -> bool:
         """Move on to `time_s`, and correct the state across the line of sight. False for an outlier."""

@@ -1,27 +1,26 @@
 """One impact: the truth and the flight software are set up apart, and flown together."""
 
-import copy
-import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.core.seeds import stream
-from optnav.geometry.spin import Spin
-from optnav.missions.equipment import make_tracker
+from optnav.evaluate.onboard import onboard_model
+from optnav.missions.equipment import make_tracker, turned
 from optnav.missions.imaging import Imager
 from optnav.missions.impact.config import ImpactMission, PriorConfig
 from optnav.missions.impact.estimator import Estimator
 from optnav.missions.impact.scoring import Scorer
 from optnav.missions.impact.software import FlightPlan, ImpactSoftware
-from optnav.missions.impact.truth import Impactor, forces_on, heliocentric, start_state
+from optnav.missions.impact.truth import forces_on, heliocentric, start_state
+from optnav.missions.impactor import Impactor
 from optnav.missions.loop import fly
 from optnav.missions.run import Measurements, Run, RunFailed
 from optnav.navigation.line_of_sight import los_from_inertial
 from optnav.navigation.target import Target
-from optnav.render import CameraConfig, Renderer, make_renderer
+from optnav.render import CameraConfig, Renderer, SurfaceConfig, make_renderer
 from optnav.render.view import ViewConfig, resolve_view
 from optnav.shapes import Body
 
@@ -59,14 +58,13 @@ def prepare(mission: ImpactMission, measurements: Measurements) -> Setup:
     return Setup(renderer, _mean_brightness_m2(renderer.body, mission) if measurements == "images" else None)
 
 
-def _spin(run: Run[ImpactMission, Setup]) -> Spin:
-    spin, given = run.setup.renderer.body.spin, run.mission.body.spin
-    if not run.mission.approach.random_attitude:
-        return spin
-    ra, height, meridian = run.rng(_ATTITUDE).random(3).tolist()
-    if given.pole_ra_deg is None and given.pole_dec_deg is None:
-        spin = replace(spin, pole_ra=math.tau * ra, pole_dec=math.asin(2 * height - 1))
-    return replace(spin, prime_meridian=math.tau * meridian) if given.prime_meridian_deg is None else spin
+def _renderer(run: Run[ImpactMission, Setup]) -> Renderer:
+    mission, renderer = run.mission, run.setup.renderer
+    return (
+        turned(renderer, mission.body.spin, run.rng(_ATTITUDE))
+        if mission.approach.random_attitude
+        else renderer
+    )
 
 
 def _prior(state: Array, prior: PriorConfig, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -87,9 +85,14 @@ def make_software(run: Run[ImpactMission, Setup]) -> ImpactSoftware:
     mission, setup, rng = run.mission, run.setup, run.rng(_PRIOR)
     state, covariance = _prior(start_state(mission.approach, mission.orbit), mission.prior, rng)
     dimming = 10 ** (-0.4 * mission.prior.brightness_mag * rng.normal())
+    model = None
+    if mission.onboard:
+        model = onboard_model(_renderer(run).body, mission.body.surface, mission.onboard, run.rng(_MODEL))
     target = Target(
         mission.prior.diameter_m or setup.renderer.body.mesh.mean_diameter_m,
         setup.brightness_m2 * dimming if setup.brightness_m2 else None,
+        model.surface if model else SurfaceConfig(),
+        model,
     )
     tracker = make_tracker(run, mission.tracker, target, setup.renderer.stars)
     bias_m = mission.filter.bias_fraction * target.diameter_m if run.measurements == "images" else 0.0
@@ -103,16 +106,17 @@ def make_software(run: Run[ImpactMission, Setup]) -> ImpactSoftware:
         mission.burns,
         mission.filter,
         mission.imaging.delay_s,
+        model.body.spin if model else None,
     )
     return ImpactSoftware(plan, tracker, estimator, run.plugins.get("guidance"))
 
 
 def make_world(run: Run[ImpactMission, Setup]) -> tuple[Impactor, Imager]:
     """The truth of one run."""
-    mission, renderer = run.mission, copy.copy(run.setup.renderer)
-    renderer.body = replace(renderer.body, spin=_spin(run))
+    mission, renderer = run.mission, _renderer(run)
     state = start_state(mission.approach, mission.orbit)
-    craft = Impactor(state, mission.orbit, renderer.body, mission.burns, run.rng(_BURNS))
+    orbits, forces = heliocentric(mission.orbit), forces_on(mission.orbit, renderer.body)
+    craft = Impactor(state, orbits, forces, renderer.body, mission.burns, run.rng(_BURNS))
     return craft, Imager(run, mission.imaging, renderer)
 
 
@@ -121,8 +125,7 @@ def fly_impact(run: Run[ImpactMission, Setup]) -> None:
     scorer = Scorer(run, craft, software)
     run.row["hit"] = False
     fly(craft, imager, software, scorer.watch)
-    craft.advance(math.inf)
-    scorer.finish(imager.renderer.body)
+    scorer.finish()
     if not software.estimator.used:
         raise RunFailed("the target was never acquired")
     if not software.burned:

@@ -6,23 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from optnav.core.arrays import Array
-from optnav.geometry.rotations import angle_between, look_along, unit
+from optnav.geometry.rotations import angle_between
+from optnav.missions.equipment import log_sightings
 from optnav.missions.impact.config import ImpactMission
 from optnav.missions.impact.software import ImpactSoftware
-from optnav.missions.impact.truth import Impactor
+from optnav.missions.impactor import Impactor, score_arrival
 from optnav.missions.run import Run
 from optnav.navigation.consistency import nees_band
 from optnav.navigation.ekf import mahalanobis2
 from optnav.navigation.line_of_sight import los_from_inertial
 from optnav.navigation.signals import Readings
-from optnav.render import CameraConfig, Renderer, View
-from optnav.shapes import Body
 
 ACROSS = [0, 1, 3, 4]
 """The states across the line of sight, in its frame."""
-_OUTLINES = 8
-_OUTLINE_PX = 160
 
 
 class Scorer:
@@ -35,18 +31,9 @@ class Scorer:
     def watch(self, readings: Readings) -> None:
         software, run = self._software, self._run
         self._pictures += len(readings.pictures)
-        for sighting, used in software.sightings:
-            self._acquired_s = (
-                min(sighting.time_s, self._acquired_s) if self._acquired_s >= 0 else sighting.time_s
-            )
-            sigma_px = np.sqrt(np.diag(sighting.covariance_px2))
-            run.log(
-                "sightings",
-                time_s=sighting.time_s,
-                center_px=sighting.center_px,
-                sigma_px=sigma_px,
-                used=used,
-            )
+        log_sightings(run, software.sightings)
+        if software.sightings and math.isnan(self._acquired_s):
+            self._acquired_s = software.sightings[0][0].time_s
         # In the step of a burn the estimate has it already and the truth not yet, so the next step is scored.
         if len(software.burned) == len(self._craft.burns):
             self._score(readings.time_s)
@@ -72,37 +59,11 @@ class Scorer:
             heading_deg=np.float32(math.degrees(angle_between(-truth[:3], truth[3:]))),
         )
 
-    def finish(self, body: Body) -> None:
-        """At the closest approach. The aim point is on the line of approach through the center."""
-        craft, run, estimator = self._craft, self._run, self._software.estimator
-        sun = unit(-craft.orbits[0, :3])
-        x, y, z = look_along(craft.state[3:], sun)
-        plane = np.array([-y, x, z])  # as a camera would see it, with the Sun to the right
-        miss = plane[:2] @ craft.state[:3]
-        run.row.update(miss_m=math.hypot(*miss), hit=craft.contact_body_m is not None)
-        run.row["delta_v_mps"] = sum(math.hypot(*flown) for _, flown in craft.burns)
-        run.row.update(miss_x_m=miss[0], miss_y_m=miss[1])
-        flown = dict(zip(self._software.burned, craft.burns, strict=False))
-        for place in range(len(run.mission.guidance.burn_ranges_km)):
-            range_m, delta_v = flown.get(place, (math.nan, np.zeros(3)))
-            run.row[f"burn_{place + 1}_mps"] = math.hypot(*delta_v)
-            run.row[f"burn_{place + 1}_range_km"] = range_m / 1000
-            if place in flown:
-                run.log("burns", range_m=range_m, delta_v_mps=delta_v)
+    def finish(self) -> None:
+        run, estimator = self._run, self._software.estimator
+        score_arrival(run, self._craft, self._software.burned, len(run.mission.guidance.burn_ranges_km))
         run.row.update(images=self._pictures, used=estimator.used, refused=estimator.refused)
         run.row.update(acquired_s=self._acquired_s, nees=self._nees)
-        if run.keeps_history and (run.index < _OUTLINES or run.film.limit):
-            body_from_inertial = body.spin.body_from_inertial(craft.time_s)
-            mask, pixel_m = _silhouette(body, plane @ body_from_inertial.T)
-            run.log("outline", mask=mask, pixel_m=pixel_m)
-
-
-def _silhouette(body: Body, camera_from_body: Array) -> tuple[Array, float]:
-    """The body from afar, centered, and the size of a pixel there."""
-    pixel_m, focal_px = 2.05 * body.mesh.radius_m / _OUTLINE_PX, 1e6
-    camera = CameraConfig(width=_OUTLINE_PX, height=_OUTLINE_PX, fx_px=focal_px, psf_sigma_px=0, samples=1)
-    view = View(-pixel_m * focal_px * camera_from_body[2], camera_from_body, -camera_from_body[2])
-    return Renderer(body, camera).render(view, truth=True).mask, pixel_m
 
 
 def summarize(mission: ImpactMission, rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

@@ -112,5 +112,7 @@ class ImpactSoftware:
         delta_v = np.array(self._law(state, coast, aim_m), dtype=float)
         if delta_v.shape != (3,) or not math.hypot(*delta_v) < 1e6:
             raise ValueError(f"the guidance law gave {delta_v}, not a Δv of three finite numbers in m/s")
-        self.estimator.burn(delta_v, plan.burn_errors.covariance(delta_v))
+        covariance = np.zeros((6, 6))
+        covariance[3:, 3:] = plan.burn_errors.covariance(delta_v)
+        self.estimator.push(np.concatenate([np.zeros(3), delta_v]), covariance)
         return delta_v

@@ -1,0 +1,118 @@
+"""A craft's true flight on impulses, to the hit or to its closest approach, and the score of that arrival."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.dynamics.relative import Forces, propagate
+from optnav.geometry.rotations import look_along, unit
+from optnav.guidance.burns import BurnErrors
+from optnav.missions.imaging import Pose
+from optnav.missions.run import Run
+from optnav.navigation.signals import Command
+from optnav.render import CameraConfig, Renderer, View
+from optnav.render.stage import ray_distance
+from optnav.shapes import Body
+
+_OUTLINES = 8
+_OUTLINE_PX = 160
+
+
+class Impactor:
+    """The plant. The path is followed through the body to its closest approach, which gives the miss.
+
+    `state` and `orbits` are as for `dynamics.relative.propagate`. The Sun is the primary, unless `sun_m` says
+    where it stands.
+    """
+
+    def __init__(
+        self,
+        state: Array,
+        orbits: Array,
+        forces: Forces,
+        body: Body,
+        errors: BurnErrors,
+        rng: np.random.Generator,
+        sun_m: Array | None = None,
+    ) -> None:
+        self.time_s, self.state, self.orbits, self.body = 0.0, state, orbits, body
+        self.burns: list[tuple[float, Array]] = []
+        """The range and the flown Δv of each."""
+        self.contact_body_m: Array | None = None
+        """Where it hit, in the body frame."""
+        self._forces, self._errors, self._rng, self._sun_m = forces, errors, rng, sun_m
+
+    def actuate(self, command: Command) -> None:
+        if command.delta_v_mps is not None:
+            flown = self._errors.flown(command.delta_v_mps, self._rng)
+            self.state = self.state + np.concatenate([np.zeros(3), flown])
+            self.burns.append((math.hypot(*self.state[:3]), flown))
+
+    def advance(self, time_s: float) -> bool:
+        radius_m = self.body.mesh.radius_m
+        while self.time_s < time_s or self.contact_body_m is not None:
+            position, velocity = self.state[:3], self.state[3:]
+            speed, clear_m = math.hypot(*velocity), math.hypot(*position) - radius_m
+            to_closest_s = -float(position @ velocity) / speed**2
+            if to_closest_s * speed < 1e-6 * radius_m:
+                return False
+            step_s = min(to_closest_s, max(0.9 * clear_m, radius_m / 4) / speed)
+            if self.contact_body_m is None:
+                step_s = min(step_s, time_s - self.time_s)
+            before_s, self.time_s = self.time_s, self.time_s + step_s
+            self.orbits, self.state = propagate(self._forces, self.orbits, self.state, step_s)
+            if self.contact_body_m is None and clear_m < radius_m:
+                self.contact_body_m = self._contact(before_s, position)
+        return True
+
+    def _contact(self, before_s: float, before_m: Array) -> Array | None:
+        """Where the last step's chord, in the turning body's frame, meets the mesh."""
+        spin = self.body.spin
+        start = spin.body_from_inertial(before_s) @ before_m
+        chord = spin.body_from_inertial(self.time_s) @ self.state[:3] - start
+        if not chord.any():
+            return None
+        distance = ray_distance(self.body.mesh, start, unit(chord))
+        return start + distance * unit(chord) if distance <= math.hypot(*chord) else None
+
+    def pose(self, craft: int) -> Pose:
+        sun_m = -self.orbits.ravel()[:3] if self._sun_m is None else self._sun_m
+        return Pose(self.state[:3], self.state[3:], sun_m)
+
+    def sense(self) -> Mapping[str, Array]:
+        return {}
+
+
+def _silhouette(body: Body, camera_from_body: Array) -> tuple[Array, float]:
+    """The body from afar, centered, and the size of a pixel there."""
+    pixel_m, focal_px = 2.05 * body.mesh.radius_m / _OUTLINE_PX, 1e6
+    camera = CameraConfig(width=_OUTLINE_PX, height=_OUTLINE_PX, fx_px=focal_px, psf_sigma_px=0, samples=1)
+    view = View(-pixel_m * focal_px * camera_from_body[2], camera_from_body, -camera_from_body[2])
+    return Renderer(body, camera).render(view, truth=True).mask, pixel_m
+
+
+def score_arrival(run: Run[Any, Any], craft: Impactor, burned: Sequence[int], planned: int) -> None:
+    """Fly on to the closest approach, and fill in the run's miss, hit and burns.
+
+    The aim point is on the line of approach through the center. `burned` holds each burn's place in the plan.
+    """
+    craft.advance(math.inf)
+    x, y, z = look_along(craft.state[3:], craft.pose(0).sun_m)
+    plane = np.array([-y, x, z])  # as a camera would see it, with the Sun to the right
+    miss = plane[:2] @ craft.state[:3]
+    run.row.update(miss_m=math.hypot(*miss), hit=craft.contact_body_m is not None)
+    run.row["delta_v_mps"] = sum((math.hypot(*flown) for _, flown in craft.burns), 0.0)
+    run.row.update(miss_x_m=miss[0], miss_y_m=miss[1])
+    flown = dict(zip(burned, craft.burns, strict=False))
+    for place in range(planned):
+        range_m, delta_v = flown.get(place, (math.nan, np.zeros(3)))
+        run.row[f"burn_{place + 1}_mps"] = math.hypot(*delta_v)
+        run.row[f"burn_{place + 1}_range_km"] = range_m / 1000
+        if place in flown:
+            run.log("burns", range_m=range_m, delta_v_mps=delta_v)
+    if run.keeps_history and (run.index < _OUTLINES or run.film.limit):
+        mask, pixel_m = _silhouette(craft.body, plane @ craft.body.spin.body_from_inertial(craft.time_s).T)
+        run.log("outline", mask=mask, pixel_m=pixel_m)
