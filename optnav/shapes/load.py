@@ -57,7 +57,7 @@ def _patch(body: Body, radius_m: float) -> Body:
     def near(points: Array) -> Array:
         return np.asarray(np.linalg.norm(points - body.site_m, axis=1) <= radius_m)
 
-    inside = near(body.mesh.vertices_m)[body.mesh.facets].all(1)
+    inside = np.asarray(near(body.mesh.vertices_m)[body.mesh.facets].all(1))
     if not inside.any():
         raise InputError("body.site.patch_radius_m: not one facet is that near. Raise it above resolution_m.")
     craters, boulders = (features.take(near(features.center_m)) for features in (body.craters, body.boulders))

@@ -149,7 +149,8 @@ def test_detail_keeps_a_real_shape(data, load):
     plain, body = (load(data / "shapes" / "67P-CG_42.obj", facets=80_000, detail=d) for d in (None, {}))
     assert body.mesh.watertight
     assert 50_000 < len(body.mesh.facets) < 130_000
-    assert body.mesh.volume_m3 == pytest.approx(plain.mesh.volume_m3, rel=0.02)
+    assert body.mesh.volume_m3 == pytest.approx(plain.mesh.volume_m3)
+    assert np.median(KDTree(body.mesh.vertices_m).query(plain.mesh.vertices_m)[0]) < 20
     assert len(body.craters) > 20
     assert (body.notes, body.smooth, plain.smooth) == (plain.notes, True, False)
 
@@ -174,6 +175,14 @@ def test_a_site_has_craters_at_every_scale_on_a_closed_body(load):
     assert not patch.mesh.closed
     assert np.linalg.norm(patch.mesh.vertices_m - body.site_m, axis=1).max() <= 100
     assert (len(patch.craters), patch.gm_m3_s2) == (np.sum(distance <= 100), body.gm_m3_s2)
+
+
+def test_a_site_on_a_coarse_shape_reaches_its_resolution(obj, load, save):
+    body = load(
+        save("egg.obj", obj), facets=2000, site={"longitude_deg": 7, "latitude_deg": 9, "grading": 0.05}
+    )
+    assert KDTree(body.mesh.vertices_m).query(body.site_m, 7)[0][1:].mean() == pytest.approx(0.05, rel=0.4)
+    assert np.sum(np.linalg.norm(body.craters.center_m - body.site_m, axis=1) < 5) >= 3
 
 
 def test_a_coarser_site_shows_the_same_craters(load):

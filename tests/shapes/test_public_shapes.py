@@ -42,7 +42,7 @@ def test_laser_grid_is_the_same_eros_as_gaskells(data, load):
     assert np.median(KDTree(grid.vertices_m).query(gaskell.vertices_m)[0]) < 100  # a mirror image is at 1 km
 
 
-def test_icq_gives_the_facets_of_gaskells_own_plate_model(data, load, save, rows):
+def test_icq_gives_the_volume_of_gaskells_own_plate_model(data, load, save, rows):
     source = data / "shapes" / "eros_gaskell_49k.obj"
     vertices = np.array(
         [line.split()[1:] for line in source.read_text().splitlines() if line[:2] == "v "], float
@@ -50,7 +50,7 @@ def test_icq_gives_the_facets_of_gaskells_own_plate_model(data, load, save, rows
     body = load(save("quad64q.tab", ["   64", *rows(vertices)]), units="km")
     assert body.notes == ()
     assert body.mesh.watertight
-    assert body.mesh.volume_m3 == pytest.approx(load(source).mesh.volume_m3, rel=1e-7)
+    assert body.mesh.volume_m3 == pytest.approx(load(source).mesh.volume_m3, rel=2e-5)  # other diagonals
 
 
 def test_notes_say_what_was_assumed_and_mended(data, load):

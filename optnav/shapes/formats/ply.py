@@ -105,7 +105,7 @@ def _binary(data: bytes, offset: int, elements: dict[str, _Element], order: str,
             runs[name], offset = _records(data, offset, element, order)
     except (ValueError, OverflowError):
         raise InputError(f"{path}: the file ends within its {name} list. Download it again.") from None
-    lists = [run[name] for run in runs["face"] for name in _CORNERS if name in run.dtype.fields]
+    lists = [run[name] for name in _CORNERS if name in elements["face"].properties for run in runs["face"]]
     sides = np.concatenate([np.full(len(run), run.shape[1], np.int32) for run in lists])
     if sides.min() < 3:
         raise _face_error(path, int(np.argmax(sides < 3)), "too few corners. The file is damaged.")

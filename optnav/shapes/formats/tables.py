@@ -72,16 +72,9 @@ def _icq(rows: Rows, q: int) -> Contents:
         raise rows.error(len(points) + 1, f"more vertices than an ICQ model of Q = {q} has. Mend Q.")
     index = np.arange(len(points), dtype=np.int32).reshape(6, q + 1, q + 1)
     a, b, c, d = index[:, :-1, :-1], index[:, :-1, 1:], index[:, 1:, 1:], index[:, 1:, :-1]
-    vertices = points.columns(0, 3, "a vertex")
-    # Each cell is cut along its shorter diagonal, as in Gaskell's own plate models.
-    across, back = (
-        np.linalg.norm(vertices[i] - vertices[j], axis=-1, keepdims=True) for i, j in ((a, c), (b, d))
-    )
-    corners = np.where(
-        across <= back, np.stack([a, c, b, a, d, c], -1), np.stack([a, d, b, b, d, c], -1)
-    ).ravel()
+    corners = np.stack([a, c, b, a, d, c], -1).ravel()
     albedo = points.columns(3, 1, "an albedo")[:, 0] if (points.count > 3).all() else None
-    return Contents(vertices, corners, albedo=albedo, seams=True)
+    return Contents(points.columns(0, 3, "a vertex"), corners, albedo=albedo, seams=True)
 
 
 def _partner(path: Path, suffix: str) -> Rows:

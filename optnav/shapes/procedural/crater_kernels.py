@@ -27,8 +27,8 @@ def _ramp(x: float, start: float, end: float) -> float:
 @kernel
 def _profile(r: float, crater: Array, edge: float) -> float:
     """Height over the old ground, in depths, at `r` radii. Age and `edge` blunt the crest, which is at 1."""
-    age = crater[AGE]
-    blunt = 0.02 + 0.5 * age * age + 0.4 * edge / crater[RADIUS]
+    age: float = crater[AGE]
+    blunt: float = 0.02 + 0.5 * age * age + 0.4 * edge / crater[RADIUS]
     rim = 0.2 - 0.08 * age
     if r >= 1:
         return rim * math.exp(-3.2 * (_hypot(r - 1, blunt) - blunt)) * (1 - _ramp(r, 1.3, REACH))

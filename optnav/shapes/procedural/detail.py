@@ -12,13 +12,13 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.core.seeds import stream
-from optnav.geometry.rotations import direction, look_along, random_rotation
+from optnav.geometry.rotations import direction, look_along, random_rotation, unit
 from optnav.shapes.body import Body, Features
 from optnav.shapes.config import MAX_FACETS, SiteConfig
 from optnav.shapes.mesh import Mesh, joined
 from optnav.shapes.procedural import boulders, craters
 from optnav.shapes.procedural.grids import edge_length
-from optnav.shapes.procedural.ground import Ground, SizeLaw, Spacing, Spots
+from optnav.shapes.procedural.ground import Ground, Site, SizeLaw, Spacing, Spots
 from optnav.shapes.procedural.noise import RMS_SLOPE, noise
 from optnav.shapes.procedural.refine import refine
 
@@ -65,19 +65,22 @@ def _ground_facets(facets: int, area: float, size: float, law: SizeLaw) -> int:
     return max(20, round(np.interp(facets, np.maximum.accumulate([total(n) for n in choices]), choices)))
 
 
-def _find_site(outline: Mesh, site: SiteConfig) -> Array:
+def _find_site(surface: Mesh, closed: bool, site: SiteConfig) -> Site:
     """The outermost point of a closed surface toward the site, or the middle of a patch."""
-    if not outline.closed:
-        middle = outline.center_of_volume_m
-        return np.asarray(outline.vertices_m[np.argmin(np.linalg.norm(outline.vertices_m - middle, axis=1))])
+    if not closed:
+        vertex = np.argmin(np.linalg.norm(surface.vertices_m - surface.center_of_volume_m, axis=1))
+        return Site(surface.vertices_m[vertex], surface.vertex_normals[vertex], 0.0)
     frame = look_along(direction(math.radians(site.longitude_deg), math.radians(site.latitude_deg)))
-    x, y, z = (outline.vertices_m @ frame.T)[outline.facets].transpose(2, 0, 1)
+    x, y, z = (surface.vertices_m @ frame.T)[surface.facets].transpose(2, 0, 1)
     weights = np.cross(x, y)
-    over = (weights >= -1e-9 * np.abs(weights).sum(1, keepdims=True)).all(1) & (weights.sum(1) > 0)
+    inside = (weights >= -1e-9 * np.abs(weights).sum(1, keepdims=True)).all(1)
+    over = np.flatnonzero(inside & (weights.sum(1) > 0))
     heights = (weights[over] * z[over]).sum(1) / weights[over].sum(1)
     if not (heights > 0).any():
         raise InputError("body.site: no ground lies that way from the origin. Set body.recenter = true.")
-    return np.asarray(frame[2] * heights.max())
+    a, b, c = surface.vertices_m[surface.facets[over[heights.argmax()]]]
+    longest = np.linalg.norm([b - a, c - b, a - c], axis=1).max()
+    return Site(frame[2] * heights.max(), unit(np.cross(b - a, c - a)), float(longest) / 3)
 
 
 def _roughen(ground: Ground, detail: Detail, size: float, cell: float, regions: Array, seed: int) -> None:
@@ -145,7 +148,7 @@ def add_detail(
         finest = min(widest, site.resolution_m)
         if 20 / site.grading**2 * math.log(widest / finest) > MAX_FACETS or finest < 1e-8 * size:
             raise InputError("body.site: the mesh would be too fine. Raise resolution_m or grading.")
-        spacing = Spacing(widest, _find_site(base, site), finest, site.grading)
+        spacing = Spacing(widest, _find_site(base, outline.closed, site), finest, site.grading)
     ground = Ground(*refine(base, spacing.at), outline, spacing)
 
     regions = noise(ground.base.vertices_m, size / 3, stream(seed, _REGIONS))
@@ -161,7 +164,7 @@ def add_detail(
         ground.exposure = np.minimum(1, 1.3 * ground.exposure + 0.05)
     ground.shade -= np.average(ground.shade, weights=ground.spacing**2)
 
-    site_m = None if spacing.site is None else ground.points[ground.tree.query(spacing.site)[1]].copy()
+    site_m = ground.points[ground.site_vertex].copy() if site else None
     blocks: list[Mesh] = []
     listed = Features()
     if rocks.cover and (spots := _strew(ground, rocks, size, finest, regions, seed)):

@@ -33,7 +33,12 @@ def _detailed(description: Description, outline: Mesh) -> Body:
     if description.shape:
         edge = edge_length(outline.area_m2, len(outline.facets)) / outline.mean_diameter_m
         detail = Detail(crater_max_ratio=min(0.3, 6 * edge), relief_max_ratio=min(0.25, 2 * edge))
-        return add_detail(outline, lambda _: outline, replace(detail, **given), site, facets, seed)
+        body = add_detail(outline, lambda _: outline, replace(detail, **given), site, facets, seed)
+        if not outline.closed:
+            return body
+        # Rounding the facets swells a coarse shape, so it gets its volume and its center back.
+        scale = outline.mean_diameter_m / body.mesh.mean_diameter_m
+        return resized(body, scale, body.mesh.center_of_volume_m - outline.center_of_volume_m / scale)
 
     form = description.form
     origin = outline.center_of_volume_m

@@ -12,12 +12,28 @@ from optnav.geometry.rotations import look_along
 from optnav.shapes.mesh import Mesh
 
 
+@dataclass(frozen=True, eq=False)
+class Site:
+    """A point on a flat facet, over which the refined surface will curve."""
+
+    point: Array
+    up: Array
+    slack: float
+    """How far above or below the point that surface may pass."""
+
+    def distance(self, points: Array) -> Array:
+        """Of `(n, 3)` points, with heights within the slack counted as none."""
+        away = points - self.point
+        height = np.clip(away @ self.up, -self.slack, self.slack)
+        return np.asarray(np.linalg.norm(away - height[:, None] * self.up, axis=1))
+
+
 @dataclass(frozen=True)
 class Spacing:
     """The length of the mesh's edges from place to place."""
 
     widest: float
-    site: Array | None = None
+    site: Site | None = None
     finest: float = math.inf
     grading: float = 1.0
 
@@ -25,8 +41,7 @@ class Spacing:
         """The spacing at `(n, 3)` points."""
         if self.site is None:
             return np.full(len(points), self.widest)
-        distance = np.linalg.norm(points - self.site, axis=1)
-        return np.asarray(np.minimum(self.widest, np.maximum(self.finest, self.grading * distance)))
+        return np.asarray(np.clip(self.grading * self.site.distance(points), self.finest, self.widest))
 
 
 @dataclass(frozen=True)
@@ -86,6 +101,7 @@ class Ground:
         graph = csr_array((np.ones(base.facets.size, bool), edges), shape=(count, count))
         self.links = (graph.indptr.astype(np.int32), graph.indices.astype(np.int32))
         self.tree = KDTree(base.vertices_m, balanced_tree=False, compact_nodes=False, leafsize=32)
+        self.site_vertex = int(np.argmin(spacing.site.distance(self.points))) if spacing.site else 0
         self._areas = np.cumsum(np.linalg.norm(outline.area_vectors_m2(), axis=1))
 
     def _anywhere(self, density: float, draws: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -95,15 +111,16 @@ class Ground:
         return a + np.sqrt(random[:, 1:2]) * (b - a + random[:, 2:3] * (c - b)), random[:, 3:]
 
     def _around(
-        self, site: Array, radius: float, density: float, draws: int, rng: np.random.Generator
+        self, site: Site, radius: float, density: float, draws: int, rng: np.random.Generator
     ) -> tuple[Array, Array]:
         # Drawn from the site outward, so that a wider disc holds the same features, and more.
         expected = density * math.pi * radius**2
         random = rng.random((round(1.2 * expected) + 30, 2 + draws))
         reach = np.sqrt(np.cumsum(-np.log1p(-random[:, :1]), axis=0) / (density * math.pi))
-        east, north, _ = look_along(self.normals[self.tree.query(site)[1]])
+        east, north, up = look_along(site.up)
+        middle = site.point + up * (up @ (self.base.vertices_m[self.site_vertex] - site.point))
         angle = math.tau * random[:, 1:2]
-        return site + reach * (np.cos(angle) * east + np.sin(angle) * north), random[:, 2:]
+        return middle + reach * (np.cos(angle) * east + np.sin(angle) * north), random[:, 2:]
 
     def scatter(self, law: SizeLaw, low: float, edges: float, draws: int, rng: np.random.Generator) -> Spots:
         """Draw the octave from `low` to twice that, and keep what is at least so many `edges` across."""

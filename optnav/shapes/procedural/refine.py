@@ -18,7 +18,7 @@ def _dot(a: Array, b: Array) -> Array:
 
 def _middles(start: Array, end: Array) -> Array:
     """Rows of position, normal and albedo, halfway along cubics that touch the surface at both ends."""
-    middle = (start + end) / 2
+    middle: Array = (start + end) / 2
     chord = end[:, :3] - start[:, :3]
     leave, arrive = (_dot(chord, row[:, 3:6]) * row[:, 3:6] for row in (start, end))
     middle[:, :3] += (arrive - leave) / 8
@@ -55,7 +55,8 @@ def refine(mesh: Mesh, spacing_at: Callable[[Array], Array]) -> tuple[Mesh, Arra
     albedo = np.ones(len(mesh.vertices_m)) if mesh.albedo is None else mesh.albedo
     table = np.column_stack([mesh.vertices_m, mesh.vertex_normals, albedo])
     spacing = spacing_at(mesh.vertices_m)
-    facets, finished = mesh.facets, []
+    facets = mesh.facets
+    finished: list[Array] = []
     while len(facets):
         if len(facets) + sum(map(len, finished)) > MAX_FACETS:
             raise InputError(f"body.site and body.facets ask for over {MAX_FACETS:,} facets. Coarsen them.")
