@@ -13,7 +13,8 @@ import numpy as np
 import trimesh
 
 from optnav.geometry import Camera
-from optnav.render import CameraConfig, View
+from optnav.geometry.rotations import look_along
+from optnav.render import CameraConfig, View, gl
 from optnav.render.view import ViewConfig, resolve_view
 from optnav.shapes import Body, Mesh
 
@@ -106,6 +107,30 @@ def embree_peer(body: Body, camera: Camera, view: View) -> Callable[[], np.ndarr
         return image.reshape(camera.height, camera.width)
 
     return draw
+
+
+def pyrender_peer(body: Body, camera: Camera, view: View) -> Callable[[], np.ndarray]:
+    """I/F from pyrender's own 8-bit shading and shadow map."""
+    pyrender, _ = gl.context()
+    np.infty = np.inf  # pyrender needs the old name for its shadow camera
+    scale = body.mesh.radius_m
+    shape = trimesh.Trimesh(body.mesh.vertices_m / scale, body.mesh.facets, process=False)
+    matte = pyrender.MetallicRoughnessMaterial(
+        baseColorFactor=[ALBEDO] * 3 + [1.0], metallicFactor=0, roughnessFactor=1
+    )
+    scene = pyrender.Scene(bg_color=[0, 0, 0, 0])
+    scene.add(pyrender.Mesh.from_trimesh(shape, matte, smooth=False))
+
+    def pose(camera_from_body: np.ndarray, position: np.ndarray) -> np.ndarray:
+        return np.vstack([np.column_stack([camera_from_body.T * (1, -1, -1), position]), (0, 0, 0, 1)])
+
+    distance, middle = view.range_m / scale, (camera.width / 2, camera.height / 2)
+    lens = pyrender.IntrinsicsCamera(camera.fx_px, camera.fy_px, *middle, distance - 1.1, distance + 1.1)
+    scene.add(lens, pose=pose(view.camera_from_body, view.position_body_m / scale))
+    scene.add(pyrender.DirectionalLight(intensity=np.pi), pose=pose(look_along(-view.sun_body), np.zeros(3)))
+    screen = pyrender.OffscreenRenderer(camera.width, camera.height)
+    linear = ((np.arange(256) / 255) ** 2.2).astype(np.float32)
+    return lambda: linear[screen.render(scene, pyrender.RenderFlags.SHADOWS_DIRECTIONAL)[0][..., 0]]
 
 
 def time_in_turns(jobs: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:

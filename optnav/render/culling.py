@@ -66,3 +66,14 @@ def sun_spheres(bounds: Array, sun_frame: Array, closed: bool, spheres: Array) -
         spheres[count, 3], spheres[count, 4] = bounds[c, 3], c
         count += 1
     return count
+
+
+@kernel
+def any_above(spheres: Array, extent: tuple[float, float, float, float], floor: float) -> bool:
+    """Whether any of `sun_spheres` reaches over a rectangle of the Sun's frame, and higher than `floor`."""
+    left, right, top, bottom = extent
+    for n in range(len(spheres)):
+        x, y, height, r = spheres[n, 0], spheres[n, 1], spheres[n, 2], spheres[n, 3]
+        if (height + r > floor) & (x + r > left) & (x - r < right) & (y + r > top) & (y - r < bottom):
+            return True
+    return False

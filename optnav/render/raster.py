@@ -6,6 +6,8 @@ from optnav.core.arrays import Array
 from optnav.core.compiled import inline_kernel, kernel
 from optnav.render.clusters import MAX_POINTS
 
+_WIDE = 12
+
 Point = tuple[float, float]
 Plane = tuple[float, float, float]
 
@@ -37,6 +39,12 @@ def _fill(a: Point, b: Point, c: Point, plane: Plane, name: int, facet: Array, n
         other = a[0] + (y - a[1]) * upper if y < b[1] else b[0] + (y - b[1]) * lower
         x, stop = np.ceil(max(min(one, other), 0.0)), min(max(one, other), float(columns))
         base, line = plane[1] * y + plane[2], np.uint64(row)
+        if stop - x > _WIDE:  # a counted loop, which is vectorized but slow to start
+            for column in range(np.uint64(x), np.uint64(np.ceil(stop))):
+                w, was = plane[0] * np.int32(column) + base, nearness[line, column]
+                nearness[line, column] = max(was, w)
+                facet[line, column] = np.int32(name) if w > was else facet[line, column]
+            continue
         while x < stop:
             w, column = plane[0] * x + base, np.uint32(x)
             if w > nearness[line, column]:

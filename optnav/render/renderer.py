@@ -19,7 +19,7 @@ from optnav.render.optics import make_psf
 from optnav.render.psf import add_points
 from optnav.render.reflectance import Law, SurfaceConfig
 from optnav.render.sensor import read_out
-from optnav.render.stage import Placed, contains, extent_of, shade_out, trace
+from optnav.render.stage import Placed, contains, shade_out, trace
 from optnav.render.stars import Stars
 from optnav.render.tiles import Backend, Pass, Truth
 from optnav.render.view import View
@@ -132,9 +132,9 @@ class Renderer:
         nearest = z * (1 - tolerance[visible] / np.sqrt(x * x + y * y + z * z))
         visible[visible] = trace(stage, x / z, y / z)[1] * nearest <= 1
         lit = np.ones(len(points), bool)
-        if len(points):
-            across, along, height = stage[0].sun_frame[:3] @ points.T
-            shade_out(stage, [across, along, height + tolerance], extent_of(across, along), None, lit)
+        place = np.ascontiguousarray(stage[0].sun_frame[:3] @ points.T)
+        place[2] += tolerance
+        shade_out(stage, place, None, lit)
         return visible, lit
 
     def ground(self, view: View, pixels: Array) -> Array:

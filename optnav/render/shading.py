@@ -12,7 +12,7 @@ from optnav.core.errors import InputError
 from optnav.render.clusters import clusters_of, point_normals
 from optnav.render.grid import TILE_SAMPLES, Seen
 from optnav.render.material import Material
-from optnav.render.stage import Placed, extent_of, shade_out
+from optnav.render.stage import Placed, shade_out
 from optnav.render.surface import Samples, collect, interpolate, locate
 
 _NO_NORMALS = np.empty((0, 3), np.float32)
@@ -86,12 +86,11 @@ def find_ground(
         upward = clusters.facets.planes[own[lifted] - body.first_name, :3] @ body.sun_frame[:3].T
         place[:, lifted] += upward.T * rise[lifted]
         own[lifted] = -1
-    if count:
-        shade_out(stage, place, extent_of(place[0], place[1]), own, lit)
+    shade_out(stage, place, own, lit)
     if len(lifted := lifted[lit[lifted]]):
         # In a crevice a lifted point can be inside the ground, from where only Sun-facing facets are in the way.
         doubtful, clear = place.take(lifted, axis=1), lit[lifted]
-        shade_out(stage, doubtful, extent_of(doubtful[0], doubtful[1]), None, clear)
+        shade_out(stage, doubtful, None, clear)
         lit[lifted] = clear
     return Ground(seen.facet.shape, index, place, shade, lit, normal)
 

@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optnav.core.arrays import Array
+from optnav.core.errors import InputError
 from optnav.geometry.rotations import look_along
 from optnav.render.binning import bin_points
 from optnav.render.clusters import clusters_of
-from optnav.render.culling import camera_boxes, sun_spheres
+from optnav.render.culling import any_above, camera_boxes, sun_spheres
 from optnav.render.rays import trace_rays
 from optnav.render.shadows import cast_shadows
 from optnav.shapes.mesh import Mesh
@@ -88,23 +89,38 @@ def trace(
     return facet, nearness
 
 
-def shade_out(
-    stage: Sequence[Placed], place: Sequence[Array] | Array, extent: Extent, own: Array | None, lit: Array
-) -> None:
-    """Clear `lit` for the points, given as x, y and height in the Sun's frame, that are in a shadow.
+def shade_out(stage: Sequence[Placed], place: Array, own: Array | None, lit: Array) -> None:
+    """Clear `lit` for the points, given as rows of x, y and height in the Sun's frame, that are in a shadow.
 
     `own` names the Sun-facing facet of each. Without it the points may be anywhere, on the night side too.
     """
-    x, y, height = place[0], place[1], place[2]
+    if not len(lit):
+        return
+    (left, top, floor), (right, bottom) = place.min(axis=1).tolist(), place[:2].max(axis=1).tolist()
+    if not math.isfinite(left + right + top + bottom):
+        raise InputError("The view is too extreme for float64: a point of the ground is at infinity.")
+    x, y, height, extent, bins = place[0], place[1], place[2], (left, right, top, bottom), None
     names = np.full(len(x), -1, np.int32) if own is None else own
-    bins = bin_points(x, y, height, extent)
     for body in stage:
-        slack = 1e-11 * body.mesh.radius_m + 1e-14 * body.range_m
-        facets, closed = clusters_of(body.mesh).facets, body.mesh.closed and own is not None
         casters = body.all_casters if own is None else body.casters
-        cast_shadows(
-            *facets, casters, body.sun_frame, closed, slack, body.first_name, *bins, x, y, height, names, lit
-        )
+        if any_above(casters, extent, floor):
+            bins = bins or bin_points(x, y, height, extent)
+            slack = 1e-11 * body.mesh.radius_m + 1e-14 * body.range_m
+            facets, closed = clusters_of(body.mesh).facets, body.mesh.closed and own is not None
+            cast_shadows(
+                *facets,
+                casters,
+                body.sun_frame,
+                closed,
+                slack,
+                body.first_name,
+                *bins,
+                x,
+                y,
+                height,
+                names,
+                lit,
+            )
 
 
 def _first_hit(mesh: Mesh, origin_m: ArrayLike, direction: ArrayLike) -> tuple[int, float]:

@@ -12,6 +12,7 @@ from optnav.core.compiled import fast_kernel
 
 MIN_COSINE = 1e-3
 """A smooth normal can face away from a camera that sees its facet, and some laws are infinite at the limb."""
+_LONG_RUN = np.uint64(7)
 _GRAZING = 0.2
 _VISIBLE_FACET_PX = 3.0
 
@@ -40,7 +41,7 @@ def collect(
 
     Rays come from `bent`, or from `grid` where that is empty.
     """
-    rows, columns = facet.shape
+    (rows, columns), du = facet.shape, grid[2]
     sx, sy, sz, ex, ey, ez = (
         sun_frame[2, 0],
         sun_frame[2, 1],
@@ -58,21 +59,41 @@ def collect(
         shade[0],
         shade[1],
     )
-    count = np.uint64(0)
+    count, one, width = np.uint64(0), np.uint64(1), np.uint64(columns)
     for j in range(rows):
-        v = grid[1] + j * grid[3]
-        for i in range(columns):
-            f = np.uint64(facet[j, i] - first_name)
-            if f >= np.uint64(len(planes)):
-                continue
-            nx, ny, nz, w = planes[f, 0], planes[f, 1], planes[f, 2], nearness[j, i]
-            incidence, height = nx * sx + ny * sy + nz * sz, nx * ex + ny * ey + nz * ez - planes[f, 3]
-            if not closed and height < 0:
-                incidence, height = -incidence, -height
-            index[count], own[count], depths[count] = j * columns + i, facet[j, i], 1 / w
-            us[count], vs[count] = (bent[0, j, i], bent[1, j, i]) if bent.size else (grid[0] + i * grid[2], v)
-            incidences[count], emissions[count] = incidence, height * w
-            count += np.uint64((incidence > least_incidence) & (w > 1e-100))
+        v, i = grid[1] + j * grid[3], np.uint64(0)
+        while i < width:
+            name, run = facet[j, i], one
+            if i + _LONG_RUN < width and facet[j, i + _LONG_RUN] == name and not bent.size:
+                while i + run < width and facet[j, i + run] == name:
+                    run += one
+            f = np.uint64(name - first_name)
+            if f < np.uint64(len(planes)):
+                nx, ny, nz = planes[f, 0], planes[f, 1], planes[f, 2]
+                incidence, height = nx * sx + ny * sy + nz * sz, nx * ex + ny * ey + nz * ez - planes[f, 3]
+                if not closed and height < 0:
+                    incidence, height = -incidence, -height
+                first, u = np.int32(j * columns + np.int64(i)), grid[0] + np.int64(i) * grid[2]
+                if run == one:  # written whether kept or not, since a branch here is often mispredicted
+                    w = nearness[j, i]
+                    index[count], own[count], depths[count] = first, name, 1 / w
+                    us[count], vs[count] = (bent[0, j, i], bent[1, j, i]) if bent.size else (u, v)
+                    incidences[count], emissions[count] = incidence, height * w
+                    count += np.uint64(incidence > least_incidence)
+                elif incidence > least_incidence:  # three loops, each simple enough to be vectorized
+                    for k in range(run):
+                        index[count + k], own[count + k], incidences[count + k] = (
+                            first + np.int32(k),
+                            name,
+                            incidence,
+                        )
+                    for k in range(run):
+                        us[count + k], vs[count + k] = u + np.int32(k) * du, v
+                    for k in range(run):
+                        w = nearness[j, i + k]
+                        depths[count + k], emissions[count + k] = 1 / w, height * w
+                    count += run
+            i += run
     return np.int64(count)  # type: ignore[return-value]
 
 
