@@ -1,0 +1,47 @@
+"""Times one closed-loop step on a distant target: render a window, add noise, measure, update. Target: 2 ms.
+
+python benchmarks/closed_loop_step.py
+
+It flies `impact` from 30,000 to 10,000 km on one thread, and takes the median of the tracking steps.
+"""
+
+import statistics
+import time
+
+from optnav.core.threads import limit_threads
+from optnav.missions import load_mission
+from optnav.missions.impact import KIND
+from optnav.missions.impact.flight import make_software, make_world
+from optnav.missions.loop import fly
+from optnav.missions.run import Run
+
+
+def timed(function, seconds):
+    def wrapper(*arguments):
+        start = time.process_time()
+        result = function(*arguments)
+        seconds.append(time.process_time() - start)
+        return result
+
+    return wrapper
+
+
+def main() -> None:
+    limit_threads(1)
+    mission = load_mission("impact", {"guidance.burn_ranges_km": [10_000], "filter.interval_fraction": 0.002})
+    run = Run(mission, KIND.prepare(mission, "images"), keeps_history=False)
+    (craft, imager), software = make_world(run), make_software(run)
+    camera, flight, finder, marks = [], [], [], []
+    imager.take, software.step = timed(imager.take, camera), timed(software.step, flight)
+    software.tracker.measure = timed(software.tracker.measure, finder)
+    fly(craft, imager, software, lambda _: marks.append(time.process_time()))
+    steps = [end - start for start, end in zip(marks, marks[1:], strict=False)]
+    step, camera, flight, finder = (
+        1000 * statistics.median(part) for part in (steps, camera, flight, finder)
+    )
+    print(f"closed-loop step: {step:.2f} ms of CPU (target 2 ms), the median of {len(steps)}")
+    print(f"  render and noise {camera:.2f}, measure {finder:.2f}, filter and planning {flight - finder:.2f}")
+
+
+if __name__ == "__main__":
+    main()
