@@ -62,7 +62,7 @@ def resized(body: Body, scale: float, origin_m: Array | float = 0.0) -> Body:
 
     return replace(
         body,
-        mesh=replace(body.mesh, vertices_m=(body.mesh.vertices_m - origin_m) * scale),
+        mesh=body.mesh.moved(scale, origin_m),
         craters=moved(body.craters),
         boulders=moved(body.boulders),
         site_m=None if body.site_m is None else (body.site_m - origin_m) * scale,

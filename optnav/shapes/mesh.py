@@ -135,6 +135,12 @@ class Mesh:
         sums /= np.maximum(np.sqrt(np.einsum("ij,ij->i", sums, sums)), 1e-300)[:, None]
         return sums
 
+    def moved(self, scale: float, origin_m: Array | float) -> "Mesh":
+        """With its origin moved to `origin_m`, and then scaled. What is known of its edges is kept."""
+        mesh = Mesh((self.vertices_m - origin_m) * scale, self.facets, self.albedo)
+        vars(mesh).update({key: vars(self)[key] for key in ("watertight", "closed") if key in vars(self)})
+        return mesh
+
     def part(self, rows: Array | slice) -> "Mesh":
         """The mesh of some facets, by index or by mask, without the vertices that they leave unused."""
         facets = self.facets[rows]

@@ -15,6 +15,7 @@ from optnav.shapes.procedural.noise import noise
 
 SMALLEST_EDGES = 1.3
 """The smallest boulder, in edges of the ground's mesh."""
+_WEATHERING = 5  # the key of its random stream
 _CUTS = 16
 DRAW_COUNT = 9 + 3 * _CUTS
 _LEVELS = {
@@ -76,7 +77,7 @@ def make_boulders(ground: Ground, spots: Spots, variation: float, seed: int) -> 
         rough = np.zeros(len(field))
         mottle = np.zeros(len(field))
         for octave in range(1, round(math.log(level / 20, 4)) + 1):
-            ripple = noise(field, 1.4 / 2**octave, stream(seed, 5, octave))
+            ripple = noise(field, 1.4 / 2**octave, stream(seed, _WEATHERING, octave))
             rough, mottle = rough + 0.075 * ripple / 1.7**octave, mottle + 0.5 * variation * ripple
         points = blocks * (1 + rough.reshape(len(rows), -1, 1)) @ axes[rows] + center[rows, None]
         facets = facets + len(directions) * np.arange(len(rows), dtype=np.int32)[:, None, None]

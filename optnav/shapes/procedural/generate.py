@@ -44,7 +44,7 @@ def _detailed(description: Description, outline: Mesh) -> Body:
     origin = outline.center_of_volume_m
 
     def surface(count: int) -> Mesh:
-        return resized(Body(make_form(form, count, seed)), 1, origin).mesh
+        return make_form(form, count, seed).moved(1, origin)
 
     return _sized(
         add_detail(surface(PLAIN_FACETS), surface, Detail(**given), site, facets, seed), form, outline
