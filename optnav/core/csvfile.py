@@ -1,5 +1,6 @@
 """CSV tables: read as spreadsheets and people save them, and written so that text stays text."""
 
+import contextlib
 import csv
 import io
 import re
@@ -20,7 +21,9 @@ from optnav.core.textfile import read_text
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 200
-_COMMENT_MARKS = ("#", "%", "//")
+_END = "\uffff"  # a last row of our own, which an open quote swallows
+# A spreadsheet's #N/A, #REF! or ### is a cell: skipping its row would hide the fault.
+_COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z/0]+[!?]|##+)[,;\t|])(#|%|//)")
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 
 
@@ -55,23 +58,25 @@ class Table:
 
     def texts(self, name: str) -> list[str]:
         """A column as text, less the apostrophe with which `encode_csv` guards it."""
-        return [cell[1:] if cell[:1] == "'" and _is_formula(cell[1:]) else cell for cell in self._cells(name)]
+        return [
+            cell[1:] if cell[:1] == "'" and _needs_guard(cell[1:]) else cell for cell in self._cells(name)
+        ]
 
     @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks in use."""
-        shown = decimal_marks(cell for name in self.columns for cell in self._cells(name))
+        cells = [cell for name in self.columns for cell in self._cells(name)]
+        shown = decimal_marks(cells) if any("," in cell for cell in cells) else {"."}
         return shown or ({".", ","} if self.delimiter == ";" else {"."})
 
     def numbers(self, name: str, blank: float | None = None) -> Array:
         """A column as finite floats. An empty cell is an error, unless `blank` gives its value."""
         cells = self._cells(name)
-        try:
-            values = np.array(cells, dtype=float)
-            if np.isfinite(values).all() and (self.delimiter == "," or "." in self._marks):
-                return values
-        except ValueError:
-            values = np.empty(len(cells))
+        if self.delimiter != ";" and "_" not in "".join(cells):
+            with contextlib.suppress(ValueError):  # a long, plain column is read at once
+                if np.isfinite(values := np.array(cells, dtype=float)).all() and "." in self._marks:
+                    return values
+        values = np.empty(len(cells))
         for row, cell in enumerate(cells):
             try:
                 values[row] = blank if blank is not None and not cell else parse_number(cell, self._marks)
@@ -103,11 +108,12 @@ def _split(text: str, delimiter: str, path: Path, first_line: int = 1) -> list[R
     if delimiter == " ":
         text = text.replace("\t", " ")
     # Comments are blanked first, since a quote in one would swallow the lines after it.
-    lines = ("\n" if line.lstrip().startswith(_COMMENT_MARKS) else line for line in io.StringIO(text))
+    source = io.StringIO(f"{text}\n{_END}")
+    lines = ("\n" if _COMMENT.match(line) else line for line in source)
     reader, rows, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), [], first_line
     try:
         for cells in reader:
-            if reader.line_num + first_line > line + 1 and sum(cell.count("\n") for cell in cells) > 20:
+            if cells and cells[-1].endswith(f"\n{_END}"):
                 raise csv.Error("a quote is not closed")
             cells = [cell.strip() for cell in cells]
             while cells and not cells[-1]:
@@ -117,7 +123,7 @@ def _split(text: str, delimiter: str, path: Path, first_line: int = 1) -> list[R
             line = first_line + reader.line_num
     except csv.Error as error:
         raise InputError(f"{path}, line {line}: not valid CSV: {error}.") from None
-    return rows
+    return rows[:-1]
 
 
 def _cells_of(line: str, delimiter: str) -> list[str]:
@@ -156,7 +162,7 @@ def _with_header(
     candidates = [(n, mark) for n in range(min(len(lines), _TITLE_LINES)) for mark in _DELIMITERS]
     # Among equals a plain line beats a comment, and any other delimiter beats the spaces of a title.
     number, delimiter = max(
-        candidates, key=lambda c: (known(c), c[1] != " ", not lines[c[0]].lstrip().startswith(_COMMENT_MARKS))
+        candidates, key=lambda c: (known(c), c[1] != " ", not _COMMENT.match(lines[c[0]]))
     )
     if not known((number, delimiter)):
         wanted = ", ".join(required or dict.fromkeys(meanings.values()))
@@ -171,6 +177,8 @@ def _with_header(
         raise InputError(
             f"{path}, line {number + 1}: no column {', '.join(missing)}. The header has: {', '.join(headings):.200}."
         )
+    if len(headings) == 1:  # with one column, a comma can only be a number's
+        delimiter = "\t"
     words = [word for word in map(_word, headings) if word]
     rows = _split("\n".join(lines[number + 1 :]), delimiter, path, number + 2)
     rows = [row for row in rows if _word(row.cells[-1]) != words[-1] or list(map(_word, row.cells)) != words]
@@ -213,15 +221,20 @@ def read_csv(
     return table
 
 
-def _is_formula(text: str) -> bool:
-    return text.startswith(_FORMULA_MARKS) or text.lstrip().startswith(_FORMULA_MARKS)
+def _needs_guard(text: str) -> bool:
+    """Whether a spreadsheet would run the text, or `read_csv` take it for a comment."""
+    return (
+        text.startswith(_FORMULA_MARKS)
+        or text.lstrip().startswith(_FORMULA_MARKS)
+        or bool(_COMMENT.match(text))
+    )
 
 
 def _cell(value: Any) -> Any:
     value = plain(value)
     if isinstance(value, list | dict):
         return to_json(value)
-    if isinstance(value, str) and _is_formula(value):
+    if isinstance(value, str) and _needs_guard(value):
         return f"'{value}"
     return value
 

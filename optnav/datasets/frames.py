@@ -1,10 +1,12 @@
 """From a recipe and an index to a frame."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from optnav.core.bundled import find
 from optnav.core.config import validate
 from optnav.core.errors import InputError
 from optnav.core.seeds import stream
@@ -86,6 +88,16 @@ class Frames:
         if self._poses is None and self._path and self._path.listed:
             self._poses = read_poses(self._path) if self._path.kind == "table" else sample_kernels(self._path)
         return self._poses
+
+    def check_files(self) -> None:
+        """Refuse a draw that names a missing file, now and not when its frame comes."""
+        for key in self.keys:
+            for option in key.draw.choice or key.draw.grid or ():
+                shape = option.get("shape") if key.key in ("body", "companion") else option
+                if isinstance(shape, str) and key.key.rpartition(".")[2] in ("body", "companion", "shape"):
+                    find("shape", shape)
+                elif key.key.endswith("_file") and not Path(option).is_file():
+                    raise InputError(f'vary: "{key.key}": {option}: no such file. Check the path.')
 
     def values(self, index: int) -> dict[str, Any]:
         """The drawn and stepped keys of a frame."""

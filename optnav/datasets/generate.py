@@ -132,6 +132,7 @@ def generate_dataset(
     """
     start, path = time.perf_counter(), Path(folder).expanduser().absolute()
     sampler = Sampler(frames := Frames(recipe, law=law, backend=backend))
+    frames.check_files()
     _warn_of_gaps(frames)
     frame_bytes = _bytes_per_frame(sampler, len(frames))
     if not (path / layout.RECORD).exists():

@@ -1,0 +1,104 @@
+"""Frames per second of a dataset, written to disk: against Mitsuba, and with one worker against two.
+
+The frame is the reference one, with the point-spread function, noise, a mask and labels.
+
+    python benchmarks/dataset_speed.py [--frames 1000]
+"""
+
+import argparse
+import json
+import os
+import resource
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import cv2
+import numpy as np
+import trimesh
+from design_frame import ALBEDO, VIEW, camera_config, design_view, lumpy_body, mitsuba_peer
+
+from optnav.datasets import Recipe, generate_dataset
+from optnav.shapes import Body
+
+CAMERA = camera_config(psf_sigma_px=0.7)
+
+
+def design_recipe(body: Body, folder: Path) -> Recipe:
+    trimesh.Trimesh(body.mesh.vertices_m, body.mesh.facets, process=False).export(folder / "lumpy.ply")
+    shape = {"shape": str(folder / "lumpy.ply"), "units": "m", "surface": {"albedo": ALBEDO}}
+    return Recipe(body=shape, camera=CAMERA, view=VIEW, dataset={"depth": False})
+
+
+def peer_writer(body: Body, folder: Path) -> Callable[[int, int], None]:
+    """Mitsuba, then OpenCV's blur, NumPy's noise and OpenCV's PNG writer.
+
+    Its mask is the lit pixels, which spares it a second pass. With two threads, one frame's noise and files
+    overlap another's.
+    """
+    view, sensor = design_view(body), CAMERA.sensor
+    draw = mitsuba_peer(body, CAMERA.geometry, view)
+    electrons_per_i_over_f = CAMERA.electron_rate() * CAMERA.exposure_s
+
+    def finish(index: int, i_over_f: np.ndarray) -> None:
+        rng = np.random.default_rng(index)
+        mean = cv2.GaussianBlur(i_over_f, (0, 0), CAMERA.psf_sigma_px) * electrons_per_i_over_f
+        electrons = rng.poisson(mean) + rng.normal(0, sensor.read_noise_e, mean.shape)
+        image = np.clip(electrons / sensor.gain_e_per_dn + sensor.bias_dn + 0.5, 0, 65535).astype(np.uint16)
+        cv2.imwrite(str(folder / f"{index}.png"), image)
+        cv2.imwrite(str(folder / f"{index}-mask.png"), (i_over_f > 0) * np.uint8(255))
+        labels = {"position_body_m": view.position_body_m.tolist(), "sun_body": view.sun_body.tolist()}
+        (folder / f"{index}.json").write_text(json.dumps(labels))
+
+    def write(frames: int, threads: int) -> None:
+        if threads == 1:
+            for index in range(frames):
+                finish(index, draw())
+            return
+        with ThreadPoolExecutor(threads) as pool:
+            for job in [pool.submit(finish, index, draw()) for index in range(frames)]:
+                job.result()
+
+    return write
+
+
+def cpu_seconds() -> float:
+    usages = map(resource.getrusage, (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return sum(usage.ru_utime + usage.ru_stime for usage in usages)
+
+
+def timed(name: str, frames: int, job: Callable[[], object]) -> float:
+    start, cpu = time.perf_counter(), cpu_seconds()
+    job()
+    rate, cpu_ms = frames / (time.perf_counter() - start), 1000 * (cpu_seconds() - cpu) / frames
+    print(f"{name:<34}{rate:7.2f} frames/s {cpu_ms:7.1f} ms of CPU a frame ({frames} frames)", flush=True)
+    return rate
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--frames", type=int, default=1000, help="for optnav; the peer gets a twentieth")
+    frames = parser.parse_args().frames
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
+    with tempfile.TemporaryDirectory() as name:
+        folder, body, few = Path(name), lumpy_body(), max(frames // 20, 4)
+        recipe, peer = design_recipe(body, folder), peer_writer(body, folder)
+
+        def ours(count: int, workers: int) -> None:
+            with tempfile.TemporaryDirectory() as out:
+                generate_dataset(recipe.changed({"dataset.count": count}), out, workers=workers)
+
+        ours(2, 1), peer(2, 1)  # both compile their kernels
+        plain = timed("Mitsuba, NumPy, OpenCV", few, lambda: peer(few, 1))
+        piped = timed("  with noise and files on threads", few, lambda: peer(few, 2))
+        one = timed("optnav, one worker", frames, lambda: ours(frames, 1))
+        two = timed("optnav, two workers, with start", frames, lambda: ours(frames, 2))
+    print(f"two workers over Mitsuba: {two / plain:.2f} (target 3); over it on threads: {two / piped:.2f}")
+    print(f"two workers over one: {two / one:.2f} (target 1.7)")
+
+
+if __name__ == "__main__":
+    main()
