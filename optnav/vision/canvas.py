@@ -32,6 +32,20 @@ class Pose(NamedTuple):
     turn: Array = np.zeros(3)
     """From the context's attitude, as a rotation vector in camera axes."""
 
+    def moved(self, change: Array) -> "Pose":
+        """By x, y, the logarithm of scale, and a turn."""
+        x, y, growth = change[:3].tolist()
+        return Pose(self.x + x, self.y + y, self.range_m / math.exp(growth), self.turn + change[3:6])
+
+
+class Match(NamedTuple):
+    x: float
+    y: float
+    covariance: Array
+    """From noise alone."""
+    systematic: float
+    """From the shape (1σ)."""
+
 
 def binned(image: Array, step: int) -> Array:
     """The mean of each whole square of `step` pixels."""
@@ -83,6 +97,7 @@ class Studio:
             surface_of(context),
         )
         self._sun, self._attitude, self._range_m = unit(sun), np.asarray(attitude, float), context.range_m
+        self.context = context
         self._focal_px = math.sqrt(self.camera.fx_px * self.camera.fy_px)
 
     def diameter_px(self, pose: Pose) -> float:

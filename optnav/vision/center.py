@@ -7,6 +7,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.errors import InputError
 from optnav.geometry.camera import Window
 from optnav.render.camera_config import CameraConfig
 from optnav.render.reflectance import SurfaceConfig
@@ -52,6 +53,18 @@ class Context:
     model: OnboardModel | None = None
     threshold: Literal["noise", "otsu"] | float = "noise"
     """What belongs to a source: all that stands out of the noise, Otsu's split, or a level in image units."""
+    centroid: Literal["brightness", "mask"] = "brightness"
+    """Which centroid the `phase` method corrects."""
+
+    def __post_init__(self) -> None:
+        rule = self.threshold
+        if not (rule in ("noise", "otsu") if isinstance(rule, str) else math.isfinite(rule)):
+            raise InputError(f"threshold = {rule!r}: should be noise, otsu or a number.")
+        if self.centroid not in ("brightness", "mask"):
+            raise InputError(f"centroid = {self.centroid!r}: should be brightness or mask.")
+        for name in ("range_m", "diameter_m"):
+            if (value := getattr(self, name)) is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} = {value}: should be above zero, or None.")
 
     @property
     def origin(self) -> tuple[int, int]:
@@ -71,7 +84,7 @@ class Center:
     reason: str = ""
     """Why nothing was found."""
     flags: tuple[str, ...] = ()
-    """Any of `edge` (cut by the image's edge), `saturated`, and `masked` (has undefined or repaired pixels)."""
+    """Any of `edge`, `saturated`, `masked` and `unresolved`; see docs/centroids.md."""
     systematic_px: float = 0.0
     """The part of the covariance (1σ per axis) that comes from the shape, and does not average out."""
     peak_dn: float = math.nan

@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.errors import InputError
 from optnav.geometry.camera import Window
 from optnav.vision.background import Background, estimate_background, remove_smear
 from optnav.vision.center import Context, NotFound
@@ -47,9 +46,7 @@ def _threshold(signal: Array, rule: str | float, level: float, noise_threshold: 
         from skimage.filters import threshold_otsu
 
         return max(float(threshold_otsu(signal.ravel())), noise_threshold)
-    if isinstance(rule, str) or not math.isfinite(rule):
-        raise InputError(f"threshold = {rule!r}: should be noise, otsu or a number.")
-    return rule - level
+    return max(float(rule) - level, 0.0)
 
 
 def _without_smear(signal: Array, found: list[Component], sky: float) -> bool:

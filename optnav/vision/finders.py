@@ -1,7 +1,7 @@
 """The built-in center finders, and a user's own."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +15,7 @@ from optnav.vision.canvas import Studio
 from optnav.vision.center import Center, CenterFinder, Context, NotFound
 from optnav.vision.detection import detect
 from optnav.vision.gaussian import LEAST_SIGMA_PX, fit_gaussian
+from optnav.vision.limb import fit_ellipsoid, match_limb
 from optnav.vision.mask import mask_centroid
 from optnav.vision.phase import phase_correction
 from optnav.vision.source import Centroid, Source, Spread
@@ -25,7 +26,7 @@ _HANDOVER = (0.5, 2.0)
 _UNKNOWN_BLUR_PX2 = 1.5
 _UNKNOWN_PHASE_ERROR = 0.5
 """Of a center of brightness under an unknown Sun, over the light's RMS width: a quarter of a sphere's radius."""
-_RESOLVED_PX = 3.0
+_RESOLVED_PX = {"template": 3.0, "limb": 10.0}
 _UNRESOLVED_ERROR = 0.01
 """Of a model's center of brightness, over its diameter."""
 _NOTHING_KNOWN = Context()
@@ -44,8 +45,8 @@ def _psf(source: Source, context: Context) -> Center:
 
 
 def _phase(source: Source, context: Context) -> Center:
-    x, y, covariance = source.centroid()
-    correction = phase_correction(source.own_spread, source, context)
+    x, y, covariance = mask_centroid(source) if context.centroid == "mask" else source.centroid()
+    correction = phase_correction(source.own_spread, source, context, context.centroid)
     return source.center("phase", x + correction.x, y + correction.y, covariance, correction.systematic)
 
 
@@ -83,13 +84,29 @@ def _auto(source: Source, context: Context) -> Center:
     return source.center("auto", x + correction.x, y + correction.y, covariance, correction.systematic)
 
 
-def _template(source: Source, context: Context) -> Center:
-    studio, light = Studio(context, "template"), _light(source)[0]
+def _unresolved(center: Center, method: str) -> Center:
+    return replace(center, method=method, flags=(*center.flags, "unresolved"))
+
+
+def _with_model(source: Source, context: Context, method: str) -> Center:
+    """A body too small to match gets the center of its light, less the offset of the model's."""
+    studio, light = Studio(context, method), _light(source)[0]
     pose, range_m = studio.first_guess(source, light.x, light.y)
     diameter_px = studio.diameter_px(pose)
-    if diameter_px < _RESOLVED_PX:
-        return source.center("template", pose.x, pose.y, light.covariance, _UNRESOLVED_ERROR * diameter_px)
-    return source.center("template", *match_template(source, studio, pose, range_m), whole=False)
+    if diameter_px < _RESOLVED_PX[method]:
+        center = source.center(method, pose.x, pose.y, light.covariance, _UNRESOLVED_ERROR * diameter_px)
+        return _unresolved(center, method)
+    match = match_template if method == "template" else match_limb
+    return source.center(method, *match(source, studio, pose, range_m), whole=False)
+
+
+def _limb(source: Source, context: Context) -> Center:
+    if context.model:
+        return _with_model(source, context, "limb")
+    rough = _auto(source, context)
+    if 4 * source.size < _RESOLVED_PX["limb"]:
+        return _unresolved(rough, "limb")
+    return source.center("limb", *fit_ellipsoid(source, context, rough), whole=False)
 
 
 _METHODS: dict[str, Callable[[Source, Context], Center]] = {
@@ -97,7 +114,8 @@ _METHODS: dict[str, Callable[[Source, Context], Center]] = {
     "brightness": _brightness,
     "psf": _psf,
     "phase": _phase,
-    "template": _template,
+    "limb": _limb,
+    "template": partial(_with_model, method="template"),
     "auto": _auto,
 }
 METHODS = tuple(_METHODS)
@@ -121,10 +139,27 @@ def _checked(image: Array, context: Context) -> Array:
     return image
 
 
-def _known(method: str) -> str:
+def known_method(method: str) -> str:
+    """A built-in method's name, or an `InputError`."""
     if method not in _METHODS:
         raise InputError(f"Unknown method '{method}'. {suggestion(method, METHODS)}")
     return method
+
+
+def find_centers(image: Array, contexts: Mapping[str, Context]) -> Iterator[Center]:
+    """`find_center` by several methods, each with its context. The first context serves the one search."""
+    first = next(iter(contexts.values()))
+    measures = {method: _METHODS[known_method(method)] for method in contexts}
+    try:
+        source = detect(_checked(image, first), first)[0]
+    except NotFound as reason:
+        yield from (Center(False, method=method, reason=str(reason)) for method in measures)
+        return
+    for method, measure in measures.items():
+        try:
+            yield measure(source, contexts[method])
+        except NotFound as reason:
+            yield Center(False, method=method, reason=str(reason))
 
 
 def find_center(image: Array, context: Context = _NOTHING_KNOWN, method: str = "auto") -> Center:
@@ -133,11 +168,8 @@ def find_center(image: Array, context: Context = _NOTHING_KNOWN, method: str = "
     An image with nothing to measure gives `found=False` and a reason. A method that lacks what it needs from
     the context is an `InputError`.
     """
-    measure, image = _METHODS[_known(method)], _checked(image, context)
-    try:
-        return measure(detect(image, context)[0], context)
-    except NotFound as reason:
-        return Center(False, method=method, reason=str(reason))
+    [center] = find_centers(image, {method: context})
+    return center
 
 
 def find_sources(image: Array, context: Context = _NOTHING_KNOWN) -> list[Center]:
@@ -166,7 +198,7 @@ def make_finder(method: str | CenterFinder) -> CenterFinder:
     Never pass a string that came from a file unless it is in `METHODS`: the second form runs code.
     """
     if isinstance(method, str) and ":" not in method:
-        return partial(find_center, method=_known(method))
+        return partial(find_center, method=known_method(method))
     own = load_plugin(method) if isinstance(method, str) else method
     name = method if isinstance(method, str) else getattr(method, "__name__", type(method).__name__)
     return partial(_call_own, own() if isinstance(own, type) else own, name)

@@ -9,7 +9,7 @@ import numpy as np
 from optnav.core.errors import InputError
 from optnav.render.reflectance import SurfaceConfig, make_law
 from optnav.vision.center import Context, NotFound
-from optnav.vision.source import Source, Spread
+from optnav.vision.source import Source, Spread, principal_variances
 
 _NODES = 24
 _LAMBERT = SurfaceConfig()
@@ -106,31 +106,39 @@ def lighting_at(x: float, y: float, context: Context, method: str) -> Lighting:
     return Lighting(phase, rows)
 
 
-def phase_correction(spread: Spread, source: Source, context: Context) -> Correction:
+def phase_correction(
+    spread: Spread, source: Source, context: Context, centroid: Literal["brightness", "mask"] = "brightness"
+) -> Correction:
     """The correction for a body whose light has the second moments `spread`, without the blur.
 
     These give the radius: unlike a mask's area, they do not depend on a threshold. While the blur hides the
     body's size, the context's diameter and range give it, so the correction is the same in meters all the way.
     """
-    lighting = lighting_at(source.x, source.y, context, "phase")
-    offset, along, across = sphere_moments(lighting.phase, surface_of(context))
-    (a, b), (c, d) = lighting.pixels_from_angles
-    scale = math.sqrt(abs(a * d - b * c))
-    xx, xy, yy = spread
-    seen_along = max(d * d * xx - 2 * b * d * xy + b * b * yy, 0) / scale**2
-    seen_across = max(c * c * xx - 2 * a * c * xy + a * a * yy, 0) / scale**2
-    radius = math.sqrt((seen_along + seen_across) / (along + across))
+    phase, ((a, b), (c, d)) = lighting_at(source.x, source.y, context, "phase")
+    offset, along, across = sphere_moments(phase, surface_of(context))
+    if centroid == "mask":
+        offset = phase_offset(phase, "mask")
+    area, (xx, xy, yy) = abs(a * d - b * c), spread
+    small, large = (
+        principal_variances(  # the squared radii of a sphere that was stretched to give this spread
+            (d * d * xx - 2 * b * d * xy + b * b * yy) / area / along,
+            ((a * d + b * c) * xy - c * d * xx - a * b * yy) / area / math.sqrt(along * across),
+            (c * c * xx - 2 * a * c * xy + a * a * yy) / area / across,
+        )
+    )
+    large = max(large, 1e-12)
+    small = max(small, large / 25)
+    radius = (small * large) ** 0.25
     diameter_m = context.diameter_m or (context.model.body.mesh.mean_diameter_m if context.model else None)
-    expected = radius
-    if diameter_m and context.range_m:
-        expected = scale * diameter_m / 2 / context.range_m
-    trust = expected**2 / (expected**2 + source.field.blur.variance_px2)
-    radius = expected + trust * (radius - expected)
-
-    # How unlike a sphere's the light is spread says how irregular the body is.
-    skew = (d * c * xx - (a * d + b * c) * xy + a * b * yy) / scale**2
-    total = seen_along + seen_across
-    unlike = math.hypot(seen_along - total * along / (along + across), skew) / total if total else 0.0
-    systematic = radius * (0.02 + 0.03 * math.sin(lighting.phase / 2) + 0.3 * trust * min(unlike, 0.5))
-    shift = -offset * radius / scale
+    known = bool(diameter_m and context.range_m)
+    expected = (
+        math.sqrt(area) * diameter_m / 2 / context.range_m if diameter_m and context.range_m else radius
+    )
+    resolved = expected**2 / (expected**2 + source.field.blur.variance_px2)
+    if known:  # one view of an irregular body is no better a guide than an estimated range
+        radius = expected + resolved / 2 * (radius - expected)
+    # Fitted to renders of Bennu, Apophis, Itokawa and Eros: the more stretched the light, the larger the error.
+    stretch = resolved * math.log(large / small) / 2
+    systematic = radius * (0.02 + 0.06 * offset + stretch * (0.13 + 0.06 * offset))
+    shift = -offset * radius / math.sqrt(area)
     return Correction(shift * a, shift * c, systematic)

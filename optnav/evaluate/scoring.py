@@ -1,0 +1,115 @@
+"""Measured centers against true ones: a frame's rows of errors.csv, and their statistics."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.evaluate.bound import point_bound_px
+from optnav.geometry.rotations import angle_between
+from optnav.render import CameraConfig
+from optnav.render.radiometry import summed_i_over_f
+from optnav.vision import Center
+
+Row = Mapping[str, Any]
+
+
+def _electrons(labels: Row, config: CameraConfig) -> float:
+    magnitude, distance_au = labels.get("apparent_magnitude"), labels["sun_distance_au"]
+    total = 0.0 if magnitude is None else summed_i_over_f(magnitude, config.geometry, distance_au)
+    return float(total * config.electron_rate(distance_au) * labels["exposure_s"])
+
+
+def score(
+    index: int, centers: Mapping[str, Center], labels: Row, config: CameraConfig
+) -> list[dict[str, Any]]:
+    """A row for each method. Errors are measured less true, and NaN where either is missing."""
+    camera, true = config.geometry, np.array(labels["center_px"], float)
+    attitude = np.array(labels["camera_from_body"])
+    toward = attitude @ np.negative(labels["position_body_m"])
+    sun_x, sun_y = camera.jacobian(toward) @ attitude @ labels["sun_body"] if toward[2] > 0 else (1.0, 0.0)
+    azimuth = math.atan2(sun_y, sun_x)
+    bound = point_bound_px(config, _electrons(labels, config), (true[0], true[1]), labels["exposure_s"])
+    rows = []
+    for method, center in centers.items():
+        at = np.array([center.x_px, center.y_px] if center.found else [math.nan] * 2, float)
+        (x, y), ((xx, xy), (_, yy)) = (at - true).tolist(), center.covariance_px2.tolist()
+        spread = xx * yy - xy * xy
+        angle = angle_between(camera.rays(at), toward) if math.isfinite(x) else math.nan
+        rows.append(
+            {
+                "frame": index,
+                "range_m": labels["range_m"],
+                "phase_deg": labels["phase_deg"],
+                "diameter_px": labels.get("apparent_diameter_px"),
+                "method": method,
+                "found": bool(center.found),
+                "error_x_px": x,
+                "error_y_px": y,
+                "error_px": math.hypot(x, y),
+                "error_arcsec": 3600 * math.degrees(angle),
+                "error_sunward_px": x * math.cos(azimuth) + y * math.sin(azimuth),
+                "error_across_px": y * math.cos(azimuth) - x * math.sin(azimuth),
+                "sigma_px": math.sqrt(xx + yy) if xx + yy >= 0 else math.nan,
+                "nees": (yy * x * x - 2 * xy * x * y + xx * y * y) / spread if spread > 0 else math.nan,
+                "bound_px": bound,
+                "x_px": float(at[0]),
+                "y_px": float(at[1]),
+                "true_x_px": float(true[0]),
+                "true_y_px": float(true[1]),
+                "flags": " ".join(center.flags),
+                "reason": center.reason,
+            }
+        )
+    return rows
+
+
+def column(rows: Sequence[Row], name: str) -> Array:
+    """The values of one key, with None as NaN."""
+    return np.array([row[name] for row in rows], float)
+
+
+def rms(values: Array) -> float:
+    """Of the values that are not NaN."""
+    known = values[~np.isnan(values)]
+    return math.sqrt(known @ known / len(known)) if len(known) else math.nan
+
+
+def statistics(rows: Sequence[Row]) -> dict[str, Any]:
+    """Of one method's rows. Bias is the mean error in axes that turn with the Sun, and scatter the rest."""
+    scored = [row for row in rows if math.isfinite(row["error_px"])]
+    errors = column(scored, "error_sunward_px") + 1j * column(scored, "error_across_px")
+    bias = errors.mean() if scored else math.nan
+    return {
+        "frames": len(rows),
+        "found": sum(row["found"] for row in rows),
+        "rms_px": rms(np.abs(errors)),
+        "rms_percent": 100 * rms(np.abs(errors) / column(scored, "diameter_px")),
+        "bias_px": float(abs(bias)),
+        "scatter_px": float(errors.std()) if len(scored) > 1 else math.nan,
+        "worst_px": max((row["error_px"] for row in scored), default=math.nan),
+        "worst_arcsec": max((row["error_arcsec"] for row in scored), default=math.nan),
+        "sigma_px": rms(column(scored, "sigma_px")),
+        "bound_px": rms(column(rows, "bound_px")),
+    }
+
+
+def by_method(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    """Rows grouped by method, in order of appearance."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(row["method"], []).append(row)
+    return groups
+
+
+def by_bin(rows: Sequence[Row], name: str, logarithmic: bool, most: int = 13) -> dict[float, list[Row]]:
+    """Rows grouped by each value of a key, or into even bins if it has many. A group is known by its mean."""
+    values = column(rows, name)
+    scaled = np.round(np.log(np.maximum(values, 1e-300)) if logarithmic else values, 5)
+    if len(np.unique(scaled)) > most:
+        bins = min(max(len(rows) // 6, 3), most)
+        scaled = np.minimum(((scaled - scaled.min()) / np.ptp(scaled) * bins).astype(int), bins - 1)
+    groups = (np.flatnonzero(scaled == key) for key in np.unique(scaled))
+    return {float(values[group].mean()): [rows[index] for index in group] for group in groups}

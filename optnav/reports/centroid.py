@@ -1,0 +1,198 @@
+"""The report of a centroid study."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optnav.core.csvfile import encode_csv
+from optnav.core.errors import InputError
+from optnav.core.output import provenance, to_json, write_files
+from optnav.core.textfile import read_text
+from optnav.evaluate.centroid import CentroidStudy
+from optnav.evaluate.scoring import Row, by_bin, by_method, statistics
+from optnav.reports.page import (
+    Block,
+    Details,
+    Headlines,
+    Picture,
+    Plot,
+    Section,
+    Strip,
+    Table,
+    readable,
+    render_page,
+)
+from optnav.reports.thumbnails import KEY, thumbnail
+from optnav.vision import METHODS
+
+_KIND, _FORMAT_VERSION = "centroid-study", 1
+_FILES = ("summary.json", "errors.csv", "report.html")
+_COLUMNS = {
+    "rms_px": "RMS, px",
+    "bias_px": "Bias, px",
+    "scatter_px": "Scatter, px",
+    "sigma_px": "Claimed σ, px",
+    "worst_px": "Worst, px",
+    "worst_arcsec": "Worst, ″",
+    "rms_percent": "RMS, % of diameter",
+}
+_Curves = dict[str, dict[float, dict[str, Any]]]
+"""Statistics by method and bin."""
+
+
+def _curves(study: CentroidStudy, key: str) -> _Curves:
+    unit = 1000 if key == "range_m" else 1
+    return {
+        method: {at / unit: statistics(part) for at, part in by_bin(rows, key, key == "range_m").items()}
+        for method, rows in by_method(study.rows).items()
+    }
+
+
+def _draw(curves: _Curves, name: str, label: str, by_range: bool, axes: Any) -> None:
+    own = [method for method in curves if method not in METHODS]
+    for method, bins in curves.items():
+        style = {"color": "k", "zorder": 3, "linewidth": 1} if method == "auto" else {}
+        number = METHODS.index(method) if method in METHODS else len(METHODS) - 1 + own.index(method)
+        style = {"color": f"C{number}", "marker": "s" if method in own else "o"} | style
+        axes.plot(list(bins), [row[name] for row in bins.values()], label=f" {method:.28}", **style)
+    if name in ("rms_px", "scatter_px"):
+        bounds = [row["bound_px"] for row in bins.values()]
+        axes.plot(list(bins), bounds, "k--", marker="_", linewidth=1, label=" Cramér-Rao")
+    axes.set(xlabel="Range, km" if by_range else "Phase angle, °", ylabel=label)
+    if any(row[name] > 0 for bins in curves.values() for row in bins.values()):
+        axes.set_yscale("log")
+    if by_range:
+        axes.set(xscale="log", xinverted=True)
+    axes.figure.legend(loc="outside upper center", ncols=2 if own else 4, columnspacing=1, handletextpad=0.2)
+
+
+def _featured(study: CentroidStudy) -> str:
+    """A user's own method if there is one, else `auto`, else the last."""
+    return next((method for method in study.methods if method not in METHODS), None) or (
+        "auto" if "auto" in study.methods else study.methods[-1]
+    )
+
+
+def _strip(study: CentroidStudy, method: str) -> Strip:
+    rows = {row["frame"]: row for row in study.rows if row["method"] == method}
+    pictures = []
+    for frame, window, image in sorted(study.samples, key=lambda sample: -rows[sample.frame]["range_m"]):
+        row = rows[frame]
+        true, measured = (np.subtract((row[f"{k}x_px"], row[f"{k}y_px"]), window[:2]) for k in ("true_", ""))
+        result = f"off by {row['error_px']:.2g} px" if row["found"] else "not found"
+        caption = f"{readable(row['range_m'] / 1000)} km, {row['phase_deg']:.0f}°: {result}"
+        pictures.append(Picture(thumbnail(image, true, measured), caption))
+    return Strip(pictures, f"The pixels around the body, measured by {method}. {KEY}")
+
+
+def _what_was_known(study: CentroidStudy) -> str:
+    onboard = study.onboard
+    model = (
+        f"a model of at most {onboard.max_facets:,} facets, {100 * onboard.scale_error:g}% off in scale and "
+        f"{onboard.attitude_error_deg:g}° off in attitude, under {onboard.law or 'another reflectance law'}"
+    )
+    return (
+        "Each method searched the whole frame, knowing the camera and the Sun's direction. phase and auto also "
+        f"knew the reflectance law. limb, template and plug-ins had the range to {100 * onboard.range_error:g}% "
+        f"and {'the exact model' if onboard.exact else model}. moment, brightness and psf measure the center of "
+        "the light: their claimed σ is noise alone, and their bias is the light's offset toward the Sun."
+    )
+
+
+def _failures(rows: Sequence[Row]) -> list[Block]:
+    counts = Counter((row["method"], row["reason"]) for row in rows if not row["found"])
+    table = [[*key, count] for key, count in counts.most_common(20)]
+    return [Table(["Method", "Why not found", "Frames"], table)] if table else []
+
+
+def centroid_summary(study: CentroidStudy) -> dict[str, dict[str, Any]]:
+    """Each method's statistics over all frames."""
+    return {method: statistics(rows) for method, rows in by_method(study.rows).items()}
+
+
+def _settings(study: CentroidStudy) -> dict[str, Any]:
+    return {"source": study.source, "onboard": study.onboard.table(), "recipe": study.recipe.table()}
+
+
+def centroid_sections(study: CentroidStudy) -> list[Section]:
+    """The summary with its frames; error against distance and phase; bias and scatter; the settings."""
+    summary, method = centroid_summary(study), _featured(study)
+    ranges, phases, lead = _curves(study, "range_m"), _curves(study, "phase_deg"), summary[method]
+    headlines = {
+        "Frames": lead["frames"],
+        f"Found by {method}": f"{lead['found'] / lead['frames']:.1%}",
+        f"RMS error of {method}": f"{readable(lead['rms_px'])} px",
+        f"Worst error of {method}": f"{readable(lead['worst_arcsec'])}″",
+    }
+    overall = [[name, row["found"], *(row[key] for key in _COLUMNS)] for name, row in summary.items()]
+    by_range = [
+        [at, row["frames"], *(bins[at]["rms_px"] for bins in ranges.values()), row["bound_px"]]
+        for at, row in reversed(ranges[method].items())
+    ]
+    one_phase = ' This study has one phase angle: vary "view.phase_deg" for a curve.' * (
+        len(phases[method]) == 1
+    )
+    bound = "The bound is that of a point of the same flux."
+    return [
+        Section(
+            "Finding the center",
+            [
+                Headlines(headlines),
+                _strip(study, method),
+                Table(["Method", "Found", *_COLUMNS.values()], overall, "Radial errors of the frames found."),
+                *_failures(study.rows),
+            ],
+        ),
+        Section(
+            "Error against distance and phase",
+            [
+                Plot(
+                    f"RMS error against distance. {bound}",
+                    partial(_draw, ranges, "rms_px", "RMS error, px", True),
+                ),
+                Plot(
+                    f"RMS error against phase, over the body's mean diameter.{one_phase}",
+                    partial(_draw, phases, "rms_percent", "RMS error, % of diameter", False),
+                ),
+                Table(["Range, km", "Frames", *ranges, "Cramér-Rao"], by_range, "RMS error in pixels."),
+            ],
+        ),
+        Section(
+            "Bias and scatter",
+            [
+                Plot(
+                    "Bias: the mean error, in axes that turn with the Sun.",
+                    partial(_draw, ranges, "bias_px", "Bias, px", True),
+                ),
+                Plot(
+                    "Scatter about that mean, from noise and from the body's shape.",
+                    partial(_draw, ranges, "scatter_px", "Scatter, px", True),
+                ),
+            ],
+        ),
+        Section("What the methods knew", [_what_was_known(study), Details("Settings", _settings(study))]),
+    ]
+
+
+def check_study_folder(folder: Path) -> None:
+    """Refuse a folder in which saving a study would replace something other than an earlier study."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: a file, where a folder is needed. Choose another --out.")
+    record, taken = folder / _FILES[0], [name for name in _FILES if (folder / name).exists()]
+    if taken and not (record.is_file() and f'"optnav-{_KIND}"' in read_text(record)[:200]):
+        raise InputError(
+            f"{folder}: holds a {taken[0]} that is not a centroid study's. Choose another --out."
+        )
+
+
+def save_centroid_study(study: CentroidStudy, folder: str | Path) -> None:
+    """Write summary.json, errors.csv and report.html, in place of an earlier study's."""
+    check_study_folder(folder := Path(folder).expanduser())
+    record = provenance(_KIND, _FORMAT_VERSION) | {"methods": centroid_summary(study)} | _settings(study)
+    page = render_page("Center finding", centroid_sections(study), Path(study.source).name or study.source)
+    contents = to_json(record, indent=1) + "\n", encode_csv(study.rows), page
+    write_files({folder / name: content for name, content in zip(_FILES, contents, strict=True)})

@@ -1,0 +1,142 @@
+"""Fitting an ellipsoid's outline, or the onboard shape's, to the lit limb."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.geometry.camera import Camera
+from optnav.geometry.rotations import look_along, unit
+from optnav.vision.canvas import Canvas, Easel, Match, Pose, Studio
+from optnav.vision.center import Center, Context, NotFound
+from optnav.vision.edges import Edges, lit_limb, outer_edges
+from optnav.vision.phase import lighting_at
+from optnav.vision.source import Source
+
+_MOST_PX = 256
+_LEAST_POINTS = 8
+_INDEPENDENT_POINTS = 4
+"""A shape's errors run along the limb, so that all its points tell no more than this many."""
+_FLATTENING_SIGMA = 0.15
+_NO_LIMB = "too little of a lit limb is in view"
+
+
+class _Step(NamedTuple):
+    change: Array
+    random: Array
+    systematic: float
+
+
+def _solve(design: Array, misses: Array, noise: Array, sigmas: list[float], pull: list[float]) -> _Step:
+    """Robust least squares for x, y and more, with priors at `pull` ± `sigmas`. `noise` is each point's variance."""
+    if len(misses) < _LEAST_POINTS:
+        raise NotFound(_NO_LIMB)
+    prior, left = np.maximum(sigmas, 1e-9) ** -2.0, misses
+    for _ in range(4):
+        shape = max((1.48 * float(np.median(np.abs(left)))) ** 2 - float(np.median(noise)), 1e-4)
+        weights = (
+            1
+            / (noise + shape * max(len(misses) / _INDEPENDENT_POINTS, 1))
+            / (1 + left**2 / (noise + shape) / 9)
+        )
+        covariance = np.linalg.inv((design.T * weights) @ design + np.diag(prior))
+        change = covariance @ (design.T @ (weights * misses) + prior * pull)
+        left = misses - design @ change
+    gain = covariance[:2] @ (design.T * weights)
+    random = (gain * noise) @ gain.T
+    return _Step(change, random, math.sqrt(max(np.trace(covariance[:2, :2] - random), 0) / 2))
+
+
+def _limb_of(image: Array, canvas: Canvas, source: Source, sunward: Array | None) -> tuple[Edges, Array]:
+    """In full-frame pixels, with each point's variance."""
+    noise, step = source.field.noise, canvas.step
+    blur_px = max(source.field.blur.sigma_px, 0.0 if source.field.blur.calibrated else 1.0) / step
+    edges = lit_limb(outer_edges(image, canvas.usable, blur_px, noise.sky / step), sunward)
+    return edges._replace(points=canvas.to_frame(edges.points)), noise.variance(
+        edges.steepness
+    ) / edges.steepness**2 / 2
+
+
+def _sunward(x: float, y: float, context: Context) -> Array | None:
+    if context.camera is None or context.sun_camera is None:
+        return None
+    phase, axes = lighting_at(x, y, context, "limb")
+    return unit([axes[0][0], axes[1][0]]) * (math.sin(phase) if phase < math.pi / 2 else 1)
+
+
+def fit_ellipsoid(source: Source, context: Context, rough: Center) -> Match:
+    """The center of an ellipse, on the sky's tangent plane, through the lit limb.
+
+    Half an outline says little of where an irregular body ends, so `rough` is a prior.
+    """
+    canvas = Canvas(source, _MOST_PX)
+    edges, noise = _limb_of(canvas.signal, canvas, source, _sunward(rough.x_px, rough.y_px, context))
+    if len(noise) < _LEAST_POINTS:
+        raise NotFound(_NO_LIMB)
+    camera = context.camera.geometry if context.camera else Camera(1, 1, 1e8, 1e8, 0, 0)
+    focal, doubt = math.sqrt(camera.fx_px * camera.fy_px), math.sqrt(np.trace(rough.covariance_px2) / 2)
+    rays, prior = camera.rays(edges.points), camera.rays((rough.x_px, rough.y_px))
+    axis, radius, plus, cross = prior, math.nan, 0.0, 0.0
+    for _ in range(30):
+        plane_from_camera = look_along(axis, (0, -1, 0))
+        turned = np.vstack([rays, prior]) @ plane_from_camera.T
+        flat = focal * turned[:, :2] / turned[:, 2:]
+        stretch = np.array([[1 + plus, cross], [cross, 1 - plus]])
+        (x, y), distance = flat[:-1].T, np.linalg.norm(flat[:-1] @ stretch, axis=1)
+        radius = float(np.median(distance)) if math.isnan(radius) else radius
+        u, v = (flat[:-1] @ stretch).T / distance
+        design = np.column_stack(
+            [np.column_stack([u, v]) @ stretch, u * 0 + 1, v * y - u * x, -u * y - v * x]
+        )
+        sigmas = [doubt, doubt, 1e9, _FLATTENING_SIGMA, _FLATTENING_SIGMA]
+        change, random, systematic = _solve(
+            design, distance - radius, noise, sigmas, [*flat[-1], 0, -plus, -cross]
+        )
+        change /= max(2 * math.hypot(*change[:2]) / radius, 4 * math.hypot(*change[3:]), 1)
+        axis = unit([*change[:2], focal]) @ plane_from_camera
+        radius, plus, cross = radius + change[2], plus + change[3], cross + change[4]
+        if math.hypot(*change[:2]) < 1e-3 * canvas.step:
+            break
+    x_px, y_px = camera.project(axis).tolist()
+    if not (radius > 0 and math.hypot(plus, cross) < 0.9 and math.isfinite(x_px)):
+        raise NotFound("no ellipse fits the limb")
+    # The steepest fall lies inside a darkened limb, by an amount that changes along it.
+    return Match(x_px, y_px, random, math.hypot(systematic, 0.3 * canvas.step))
+
+
+def match_limb(source: Source, studio: Studio, pose: Pose, range_m: float) -> Match:
+    """Shift, scale and roll the model until its limb lies on the image's.
+
+    Both limbs are found in the same way, one on a render under the mix of laws that fits best, so the bias
+    of blur and limb darkening cancels.
+    """
+    from scipy.optimize import nnls
+    from scipy.spatial import cKDTree
+
+    canvas, model = Canvas(source, _MOST_PX), studio.model
+    easel, sunward = Easel(studio, canvas, pose, 128), _sunward(pose.x, pose.y, studio.context)
+    seen, noise = _limb_of(canvas.signal, canvas, source, sunward)
+    for _ in range(8):
+        renders = np.array([easel.draw(pose, weights) for weights in np.eye(len(easel.laws)).tolist()])
+        render = np.tensordot(nnls(renders[:, canvas.usable].T, canvas.signal[canvas.usable])[0], renders, 1)
+        drawn = _limb_of(render, canvas, source, sunward)[0]
+        if min(len(drawn.points), len(noise)) < _LEAST_POINTS:
+            raise NotFound(_NO_LIMB)
+        # A partner is near, and faces the same way.
+        diameter = studio.diameter_px(pose)
+        ours, theirs = (np.hstack([side.points, 0.1 * diameter * side.normals]) for side in (seen, drawn))
+        partner = drawn.take(cKDTree(theirs).query(ours)[1])
+        normals, (x, y) = unit(seen.normals + 1.01 * partner.normals), (partner.points - pose[:2]).T
+        u, v = normals.T
+        misses = np.sum((seen.points - partner.points) * normals, axis=1)
+        sigmas = [diameter, diameter, model.scale_sigma, math.radians(model.attitude_sigma_deg)]
+        pull = [0, 0, math.log(pose.range_m / range_m), -pose.turn[2]]
+        design = np.column_stack([u, v, u * x + v * y, v * x - u * y])
+        change, random, systematic = _solve(design, misses, noise, sigmas, pull)
+        pose = pose.moved(np.array([*change[:3], 0, 0, change[3]]))
+        if math.hypot(*change[:2]) < max(0.02, 5e-4 * diameter):
+            break
+    if np.median(np.abs(misses - design @ change)) > max(0.03 * diameter, 0.5):
+        raise NotFound("the model's limb does not match the image's")
+    return Match(pose.x, pose.y, random, systematic)
