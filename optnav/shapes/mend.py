@@ -25,7 +25,9 @@ def _welded(mesh: Mesh) -> Mesh:
     """With equal vertices joined, and then those that face each other across a seam."""
     from scipy.spatial import KDTree
 
-    mesh = replace(mesh, facets=first_equal(mesh.vertices_m)[mesh.facets])
+    mesh = _compact(replace(mesh, facets=first_equal(mesh.vertices_m)[mesh.facets]))
+    if mesh.watertight:
+        return mesh
     seam = np.unique(_border(replace(mesh, facets=mesh.facets[_proper(mesh.facets)])))
     if not len(seam):
         return mesh
@@ -63,6 +65,10 @@ def _sized(mesh: Mesh) -> Array:
     """Which facets have an area, beyond the rounding of their coordinates."""
     areas = mesh.area_vectors_m2()
     return np.asarray(np.einsum("ij,ij->i", areas, areas) > (1e-19 * mesh.extent_m.max() ** 2) ** 2)
+
+
+def _sound(mesh: Mesh) -> bool:
+    return mesh.watertight and bool(_sized(mesh).all())
 
 
 def _against_neighbors(mesh: Mesh) -> Array:
@@ -125,10 +131,11 @@ def mend(read: Mesh, seams: bool = False) -> tuple[Mesh, list[str]]:
     """A sound mesh, and what was done to it. `seams` says that welding is routine, and needs no note."""
     used = mesh = _compact(read)
     welded = 0
-    if not (mesh.watertight and _sized(mesh).all()):
+    if not _sound(mesh):
         mesh = _compact(_welded(mesh))
         welded = len(used.vertices_m) - len(mesh.vertices_m)
-        mesh = _compact(_without_degenerate(mesh))
+        if not _sound(mesh):
+            mesh = _compact(_without_degenerate(mesh))
     if not len(mesh.facets):
         return mesh, []
     before = mesh.facets[:, 0]

@@ -194,6 +194,8 @@ def test_faults_in_every_layout_name_their_line(layouts, load, save):
         (b"3 1 0 0\n0 0 0 0\n", "not a shape"),
         (b"2 3 0 0\n0 1 1 1\n1 2 2 2\n", r"needs bad\.face"),
         (b"900000000 1800000000\n1 2 3\n", "past the limit"),
+        (b"OFF", "must open with its counts"),
+        (b"2\n1 0 0 0\n2 1 0 0\n0\n1 1 2 2\n", "line 4: the count of facets"),
         (b"4096\n1 2 3\n", "past the limit"),
         (
             b"ply\nformat binary_little_endian 1.0\nelement vertex 3\nproperty float x\nproperty float y\n"

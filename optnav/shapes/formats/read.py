@@ -40,7 +40,7 @@ def _from_text(text: str, head: str, path: Path) -> Contents:
     if len(text) > 8 * MAX_FACETS:
         check_size(path, text.count("\nf"))
     off = re.search(r"^[ \t]*[CN]?OFF(?=\s*$|[ \t]+\d)", text[:8192], re.M)
-    rows = scan(text[: off.start()] + text[off.end() :] if off else text, path)
+    rows = scan(f"{text[: off.start()]} {text[off.end() :]}" if off else text, path)
     ended = text.endswith("\n")
     del text  # hundreds of megabytes
     if (rows.tag == VERTEX).any():
@@ -132,7 +132,8 @@ def read_shape(path: Path, units: str | None = None, albedo_file: Path | None = 
         )
     data = read_bytes(path)
     head = _head(data)
-    contents = _from_bytes(data, head, path)
+    with np.errstate(invalid="ignore"):  # a NaN is reported below
+        contents = _from_bytes(data, head, path)
     del data
     contents = contents or _from_text(read_text(path), head, path)
     unit, notes = _units(path, units, contents.units or labels.units_in_comment(head))

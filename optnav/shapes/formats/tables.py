@@ -38,7 +38,7 @@ def _plates(rows: Rows, counts: list[int]) -> Contents:
     vertices = points.columns(numbered, 3, "a vertex")
     if len(counts) == 1:
         counts, header, rest = _counts(rest), rest, rest[1:]
-        if len(counts) != 1:
+        if len(counts) != 1 or not counts[0]:
             header.expect(1, "counts of facets")
             raise header.error(0, "the count of facets should stand here. Check the count of vertices.")
         check_size(rows.path, counts[0])
