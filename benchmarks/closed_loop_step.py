@@ -5,6 +5,7 @@ python benchmarks/closed_loop_step.py
 It flies `impact` from 30,000 to 10,000 km on one thread, and takes the median of the tracking steps.
 """
 
+import itertools
 import statistics
 import time
 
@@ -35,7 +36,7 @@ def main() -> None:
     imager.take, software.step = timed(imager.take, camera), timed(software.step, flight)
     software.tracker.measure = timed(software.tracker.measure, finder)
     fly(craft, imager, software, lambda _: marks.append(time.process_time()))
-    steps = [end - start for start, end in zip(marks, marks[1:], strict=False)]
+    steps = [end - start for start, end in itertools.pairwise(marks)]
     step, camera, flight, finder = (
         1000 * statistics.median(part) for part in (steps, camera, flight, finder)
     )

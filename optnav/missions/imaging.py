@@ -86,12 +86,19 @@ class Imager:
         if dropped or any(start <= shot.time_s <= end for start, end in config.blackouts_s):
             return None
         reported = rotation(config.pointing_arcsec * control) @ shot.camera_from_inertial
-        actual = rotation(self.bias + config.star_tracker_arcsec * reading) @ reported
-        center_px = self.renderer.camera.project(actual @ -pose.position_m)
-        range_m = math.hypot(*pose.position_m)
-        self._run.log("pictures", time_s=shot.time_s, craft=shot.craft, range_m=range_m, truth_px=center_px)
+        actual = reported
+        if config.star_tracker_arcsec or config.star_tracker_bias_arcsec:
+            actual = rotation(self.bias + config.star_tracker_arcsec * reading) @ reported
+        if self._run.keeps_history:
+            center_px, range_m = (
+                self.renderer.camera.project(actual @ -pose.position_m),
+                math.hypot(*pose.position_m),
+            )
+            self._run.log(
+                "pictures", time_s=shot.time_s, craft=shot.craft, range_m=range_m, truth_px=center_px
+            )
         if self._run.measurements == "ideal":
-            ids, pixels = self._points(shot, pose, actual, center_px)
+            ids, pixels = self._points(shot, pose, actual)
             pixels = pixels + config.ideal_sigma_px * self._noise_rng.normal(size=pixels.shape)
             return Picture(shot, reported, points_px=pixels, point_ids=ids)
         view = self._view(shot, pose, actual)
@@ -99,11 +106,12 @@ class Imager:
         self._run.film.add(frame, shot.craft)
         return Picture(shot, reported, frame.image)
 
-    def _points(self, shot: Shot, pose: Pose, actual: Array, center_px: Array) -> tuple[Array, Array]:
+    def _points(self, shot: Shot, pose: Pose, actual: Array) -> tuple[Array, Array]:
         camera = self.renderer.camera
         if self._landmarks is None:
-            ids = np.flatnonzero(camera.sees(actual @ -pose.position_m))
-            return ids, center_px[None][ids]
+            center = (actual @ -pose.position_m)[None]
+            ids = np.flatnonzero(camera.sees(center))
+            return ids, camera.project(center)[ids]
         view = self._view(shot, pose, actual)
         visible, lit = self.renderer.sight(view, self._landmarks, self._tolerance_m)
         ids = np.flatnonzero(visible & lit)
@@ -128,9 +136,9 @@ class Imager:
     def _smear_px(self, pose: Pose, turning: Array, exposure_s: float) -> float:
         """An upper bound, far cheaper than the renderer's own test."""
         camera, radius_m = self.renderer.camera, self.renderer.body.mesh.radius_m
-        range_m = math.hypot(*pose.position_m)
+        range_m, speed = math.hypot(*pose.position_m.tolist()), math.hypot(*pose.velocity_mps.tolist())
         if range_m < 2 * radius_m:
             return math.inf
-        across = math.hypot(*cross(pose.position_m, pose.velocity_mps)) / range_m
-        within = radius_m * (math.hypot(*pose.velocity_mps) / range_m + math.hypot(*turning))
+        across = math.hypot(*cross(pose.position_m, pose.velocity_mps).tolist()) / range_m
+        within = radius_m * (speed / range_m + math.hypot(*turning.tolist()))
         return (across + within) * exposure_s * max(camera.fx_px, camera.fy_px) / (range_m - radius_m)

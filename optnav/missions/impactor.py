@@ -55,7 +55,7 @@ class Impactor:
         radius_m = self.body.mesh.radius_m
         while self.time_s < time_s or self.contact_body_m is not None:
             position, velocity = self.state[:3], self.state[3:]
-            speed, clear_m = math.hypot(*velocity), math.hypot(*position) - radius_m
+            speed, clear_m = math.hypot(*velocity.tolist()), math.hypot(*position.tolist()) - radius_m
             to_closest_s = -float(position @ velocity) / speed**2
             if to_closest_s * speed < 1e-6 * radius_m:
                 return False

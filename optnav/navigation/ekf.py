@@ -39,6 +39,16 @@ def mahalanobis2(error: Array, covariance: Array) -> float:
     return float(error @ np.linalg.solve(covariance, error))
 
 
+def _inverse(matrix: Array) -> Array:
+    """A pixel has two coordinates, and for those LAPACK's overhead would be a third of an update."""
+    if len(matrix) != 2:
+        return np.asarray(np.linalg.inv(matrix))
+    (a, b), (c, d) = matrix.tolist()
+    if not (determinant := a * d - b * c):
+        raise np.linalg.LinAlgError("Singular matrix")
+    return np.array([[d, -b], [-c, a]]) / determinant
+
+
 class Ekf:
     """An EKF of any size, with the covariance updated in Joseph's form, which holds for any gain.
 
@@ -74,20 +84,21 @@ class Ekf:
         prior = state = self.state
         for iteration in range(self.iterations):
             expected, slope = model(state)
-            residual = measured - expected + slope @ (state - prior)
+            residual = measured - expected + slope @ (state - prior) if iteration else measured - expected
             shared = self.covariance @ slope.T
-            weight = np.linalg.inv(slope @ shared + noise)
-            distance2 = residual @ weight @ residual
-            if iteration == 0 and not distance2 <= gate:
+            weight = _inverse(slope @ shared + noise)
+            if iteration == 0 and not residual @ weight @ residual <= gate:
                 return False
             gain = shared @ weight
             if uncorrected is not None:
                 gain -= uncorrected.T @ (uncorrected @ gain)
-            step = prior + gain @ residual - state
-            state = state + step
-            if iteration + 1 < self.iterations and mahalanobis2(slope @ step, noise) < 100:
+            before, state = state, prior + gain @ residual
+            if (
+                iteration + 1 < self.iterations
+                and math.hypot(*slope @ (state - before)) ** 2 < 50 * noise.trace()
+            ):
                 break  # a step of a few times the noise leaves the linearization as it was
-        kept = np.eye(len(prior)) - gain @ slope
+        kept = np.identity(len(prior)) - gain @ slope
         covariance = kept @ self.covariance @ kept.T + gain @ noise @ gain.T
         self.state, self.covariance = state, (covariance + covariance.T) / 2
         return True

@@ -1,6 +1,8 @@
 """Models for navigating on a target's center. A state starts with position and velocity from that center."""
 
+import math
 from collections.abc import Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -9,23 +11,34 @@ from optnav.geometry.camera import Camera
 from optnav.geometry.rotations import look_along
 from optnav.navigation.ekf import Model
 
-_EYE = np.eye(3)
+
+@cache
+def _blocks(size: int) -> Array:
+    """The identity, and matrices with ones where position meets velocity, position, both ways, and velocity."""
+    blocks = np.zeros((5, size, size))
+    blocks[0] = np.eye(size)
+    blocks[1, :3, 3:6] = blocks[2, :3, :3] = blocks[4, 3:6, 3:6] = np.eye(3)
+    blocks[3] = blocks[1] + blocks[1].T
+    return blocks.reshape(5, -1)
 
 
 def coast_transition(duration_s: float, size: int = 6) -> Array:
     """The transition matrix of straight flight. States after the sixth stay as they are."""
-    transition = np.eye(size)
-    transition[:3, 3:6] = duration_s * _EYE
-    return transition
+    return np.asarray(np.dot([1.0, duration_s], _blocks(size)[:2]).reshape(size, size))
 
 
 def coast_noise(duration_s: float, density_m2_s3: float, size: int = 6) -> Array:
     """The covariance that white acceleration of this spectral density adds to straight flight."""
-    noise = np.zeros((size, size))
-    noise[:3, :3] = density_m2_s3 * duration_s**3 / 3 * _EYE
-    noise[:3, 3:6] = noise[3:6, :3] = density_m2_s3 * duration_s**2 / 2 * _EYE
-    noise[3:6, 3:6] = density_m2_s3 * duration_s * _EYE
-    return noise
+    weights = [density_m2_s3 * duration_s**power / power for power in (3, 2, 1)]
+    return np.asarray(np.dot(weights, _blocks(size)[2:]).reshape(size, size))
+
+
+@lru_cache(maxsize=16)
+def _offset_from_state(size: int, lag_s: float, biased: bool) -> Array:
+    matrix = -coast_transition(-lag_s, size)[:3]
+    if biased:
+        matrix[:, 6:9] = np.eye(3)
+    return matrix
 
 
 def center_model(
@@ -37,13 +50,13 @@ def center_model(
     """
 
     def model(state: Array) -> tuple[Array, Array]:
-        offset = lag_s * state[3:6] - state[:3]
-        seen = camera_from_inertial @ (offset + state[6:9] if biased else offset)
-        slope, jacobian = camera.jacobian(seen) @ camera_from_inertial, np.zeros((2, len(state)))
-        jacobian[:, :3], jacobian[:, 3:6] = -slope, lag_s * slope
-        if biased:
-            jacobian[:, 6:9] = slope
-        return camera.project(seen), jacobian
+        seen_from_state = camera_from_inertial @ _offset_from_state(len(state), lag_s, biased)
+        seen = seen_from_state @ state
+        if camera.distortion or not seen[2] > 0:
+            return camera.project(seen), camera.jacobian(seen) @ seen_from_state
+        (x, y, z), fx, fy = seen.tolist(), camera.fx_px, camera.fy_px  # the same, at a fifth of the cost
+        slope = np.array([[fx / z, 0.0, -fx * x / z**2], [0.0, fy / z, -fy * y / z**2]])
+        return np.array([fx * x / z + camera.cx_px, fy * y / z + camera.cy_px]), slope @ seen_from_state
 
     return model
 
@@ -57,7 +70,7 @@ def los_from_inertial(position_m: Array) -> Array:
 def along_track(state: Array) -> Array:
     """Two orthonormal rows of state space: position and velocity along the line of sight."""
     rows = np.zeros((2, len(state)))
-    rows[0, :3] = rows[1, 3:6] = state[:3] / np.sqrt(state[:3] @ state[:3])
+    rows[0, :3] = rows[1, 3:6] = state[:3] / math.hypot(*state[:3].tolist())
     return rows
 
 

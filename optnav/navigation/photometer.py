@@ -34,7 +34,7 @@ class Photometer:
         if area_m2 is None:
             lit = (math.pi - forecast.phase) * math.cos(forecast.phase) + math.sin(forecast.phase)
             area_m2 = (target.surface.albedo or 0.25) * target.diameter_m**2 / 6 * lit
-        scale = self._focal_px / forecast.range_m * AU_M / math.hypot(*forecast.sun_m)
+        scale = self._focal_px / forecast.range_m * AU_M / math.hypot(*forecast.sun_m.tolist())
         return max(self._dn_s_at_1_au * area_m2 * scale**2, 1e-30)
 
     def _peak_dn_s(self, forecast: Forecast) -> float:

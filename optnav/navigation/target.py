@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from optnav.core.arrays import Array
 from optnav.geometry.rotations import angle_between
@@ -23,13 +22,17 @@ class Forecast:
     body_from_inertial: Array | None = None
     """The target's attitude, for finders that use an onboard model."""
 
-    @cached_property
-    def range_m(self) -> float:
-        return math.hypot(*self.offset_m)
+    range_m: float = field(init=False)
+    phase: float = field(init=False)
+    sigma: float = field(init=False)
+    """The root-sum-square uncertainty of its direction, in radians."""
 
-    @cached_property
-    def phase(self) -> float:
-        return angle_between(-self.offset_m, self.sun_m)
+    def __post_init__(self) -> None:
+        offset, range_m = self.offset_m, math.hypot(*self.offset_m.tolist())
+        across_m2 = float(self.covariance_m2.trace() - offset @ self.covariance_m2 @ offset / range_m**2)
+        object.__setattr__(self, "range_m", range_m)
+        object.__setattr__(self, "phase", math.pi - angle_between(offset, self.sun_m))
+        object.__setattr__(self, "sigma", math.sqrt(max(across_m2, 0.0)) / range_m)
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ _CONFIRM_SIGMA_PX = 2.0
 _SEARCH_EXPOSURES = (0.4, 4.0, 0.04, 40.0)
 """Of the usual exposure, for each sweep in turn. The first is short, so that bright stars show as bright."""
 _STAR_COST = 100.0
+_EYE = np.eye(2)
 
 
 class TrackerConfig(Config):
@@ -154,11 +155,7 @@ class Tracker:
 
     def _sigma_px(self, forecast: Forecast) -> float:
         """At least the forecast's largest σ across the line of sight."""
-        along = unit(forecast.offset_m)
-        across_m2 = max(np.trace(forecast.covariance_m2) - along @ forecast.covariance_m2 @ along, 0.0)
-        return self.geometry.fx_px * math.hypot(
-            math.sqrt(across_m2) / forecast.range_m, self.accuracy.attitude
-        )
+        return self.geometry.fx_px * math.hypot(forecast.sigma, self.accuracy.attitude)
 
     def _reach_px(self, sigma_px: float, forecast: Forecast) -> float:
         """How far from the boresight its light may lie. A long body reaches twice its mean radius."""
@@ -231,9 +228,9 @@ class Tracker:
 
     def _sighting(self, picture: Picture, forecast: Forecast, center: Center, acquired: bool) -> Sighting:
         pixel, covariance = np.array([center.x_px, center.y_px]), center.covariance_px2
-        if not np.isfinite(covariance).all():
-            covariance = (self.accuracy.pixel_px**2 + center.systematic_px**2) * np.eye(2)
-        covariance = covariance + (self.accuracy.attitude * self.geometry.fx_px) ** 2 * np.eye(2)
+        if not math.isfinite(covariance.sum()):
+            covariance = (self.accuracy.pixel_px**2 + center.systematic_px**2) * _EYE
+        covariance = covariance + (self.accuracy.attitude * self.geometry.fx_px) ** 2 * _EYE
         self._photometer.learn(center, picture.shot.exposure_s, forecast)
         if self._photometer.is_a_star():
             self.locked = False

@@ -19,6 +19,14 @@ _LEAST_SIGMA_PX = 0.02
 """No finder is believed beyond this in a single picture."""
 
 
+def _white_noise(sighting: Sighting) -> Array:
+    """Its covariance without the systematic part, which the bias states carry."""
+    (xx, xy), (_, yy) = sighting.covariance_px2.tolist()
+    least = (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy)
+    removed = min(sighting.systematic_px**2, least - _LEAST_SIGMA_PX**2)
+    return np.array([[xx - removed, xy], [xy, yy - removed]])
+
+
 class Estimator:
     """The state is position and velocity from the body's center, then the bias of the measured center in meters.
 
@@ -53,7 +61,7 @@ class Estimator:
         kept = math.exp(-duration_s / self._config.bias_time_s) * min(old, new) / max(old, new)
         transition = coast_transition(duration_s, _SIZE)
         noise = coast_noise(duration_s, self._config.process_noise_m2_s3, _SIZE)
-        transition[6:, 6:] *= kept * new / old
+        transition[6, 6] = transition[7, 7] = transition[8, 8] = kept * new / old
         noise[6, 6] = noise[7, 7] = noise[8, 8] = new**2 * (1 - kept**2)
         self._move(transition, noise)
         self.time_s, self._bias_m = time_s, new
@@ -71,13 +79,13 @@ class Estimator:
 
     def take(self, sighting: Sighting, time_s: float) -> bool:
         """Move on to `time_s`, and correct the state across the line of sight. False for an outlier."""
-        range_m = math.hypot(*self.position_at(sighting.time_s)[0])
+        state = self.filter.state
+        range_m = math.hypot(*(state[:3] + (sighting.time_s - self.time_s) * state[3:6]).tolist())
         self.coast(time_s, max(sighting.systematic_px * range_m / self._camera.fx_px, self._least_bias_m))
         model = center_model(
             self._camera, sighting.camera_from_inertial, time_s - sighting.time_s, biased=True
         )
-        noise = sighting.covariance_px2 - sighting.systematic_px**2 * np.eye(2)
-        noise = noise + max(_LEAST_SIGMA_PX**2 - np.linalg.eigvalsh(noise)[0], 0) * np.eye(2)
+        noise = _white_noise(sighting)
 
         def update(gate: float) -> bool:
             along = along_track(self.filter.state)

@@ -48,17 +48,22 @@ class ImpactSoftware:
         """The places in the plan of the burns so far."""
         self._law = law or predictive_guidance
         self._next_burn = self._fruitless = 0
+        self._expected = self._forecast(0.0)
+        self._range_m = self._closing_mps = 0.0
 
     def step(self, readings: Readings) -> Command | None:
         now, estimator, ranges = readings.time_s, self.estimator, self.plan.burn_ranges_m
         self.sightings = []
         for picture in readings.pictures:
-            sighting = self.tracker.measure(picture, self._forecast(picture.shot.time_s))
-            self._fruitless = 0 if sighting else self._fruitless + 1
+            sighting = self.tracker.measure(picture, self._expected)
             if sighting:
                 self.sightings.append((sighting, estimator.take(sighting, now)))
+        self._fruitless = 0 if self.sightings else self._fruitless + 1
         if estimator.time_s < now:
             estimator.coast(now)
+        position, velocity = estimator.filter.state[:3], estimator.filter.state[3:6]
+        self._range_m = math.hypot(*position.tolist())
+        self._closing_mps = -float(position @ velocity) / self._range_m
         due = sum(self._time_to(range_m) < self._shortest_s for range_m in ranges)
         if self._next_burn == len(ranges) or self._time_to(0.0) < 2 * self._shortest_s:
             return None
@@ -69,17 +74,15 @@ class ImpactSoftware:
             return Command(now + 1e-3, delta_v_mps=self._burn(now))
         until_s = now + self._interval_s(due)
         shot_s = max(until_s - self.plan.delay_s, now)
-        return Command(until_s, (self.tracker.plan(shot_s, self._forecast(shot_s)),))
+        self._expected = self._forecast(shot_s)
+        return Command(until_s, (self.tracker.plan(shot_s, self._expected),))
 
     @property
     def _shortest_s(self) -> float:
         return max(self.plan.cadence.min_interval_s, self.plan.delay_s)
 
     def _time_to(self, range_m: float) -> float:
-        state = self.estimator.filter.state
-        distance = math.hypot(*state[:3])
-        closing = -float(state[:3] @ state[3:6]) / distance
-        return (distance - range_m) / closing if closing > 0 else -math.inf
+        return (self._range_m - range_m) / self._closing_mps if self._closing_mps > 0 else -math.inf
 
     def _interval_s(self, due: int) -> float:
         """Until the next picture is in. The last before a burn comes in as the burn is due."""

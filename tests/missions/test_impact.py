@@ -1,0 +1,244 @@
+import gc
+import math
+import pickle
+import types
+from dataclasses import asdict, replace
+
+import numpy as np
+import pytest
+
+from optnav.core.errors import InputError
+from optnav.geometry.rotations import angle_between, look_along, unit
+from optnav.guidance.burns import BurnErrors
+from optnav.missions import Mission, load_mission
+from optnav.missions.imaging import Imager, Pose
+from optnav.missions.impact import KIND
+from optnav.missions.impact.flight import make_software, make_world
+from optnav.missions.impact.truth import forces_on, heliocentric, start_state
+from optnav.missions.impactor import Impactor, score_arrival
+from optnav.missions.loop import fly
+from optnav.missions.run import Run, RunFailed
+from optnav.navigation.consistency import nees_band
+from optnav.render import Frame, View
+from optnav.shapes import BodyConfig, load_body
+from optnav.vision import Center, find_center
+
+# The paper's pixels on a sixty-fourth of its detector, so that a search is cheap.
+SMALL = {"camera.width": 256, "camera.height": 256, "camera.fov_deg": 0.125, "prior.across_km": 10}
+SMALL |= {"camera.sensor.cosmic_rays_per_frame": 1, "filter.interval_fraction": 0.15}
+
+
+def new_run(settings=None, name="impact", measurements="images", index=0, **more):
+    mission = load_mission(name, SMALL | (settings or {}) if measurements == "images" else settings or {})
+    return Run(mission, KIND.prepare(mission, measurements), measurements, index, **more)
+
+
+def flown(*arguments, **keywords):
+    KIND.fly(run := new_run(*arguments, **keywords))
+    return run
+
+
+def star_file(folder, magnitude, offset_px):
+    mission = load_mission("impact")
+    x, y, z = unit([offset_px / mission.camera.geometry.fx_px, 0, 1]) @ look_along(
+        -start_state(mission.approach, mission.orbit)[:3]
+    )
+    ra, dec = math.degrees(math.atan2(y, x)) % 360, math.degrees(math.asin(z))
+    (path := folder / "stars.csv").write_text(f"ra_deg,dec_deg,magnitude\n{ra},{dec},{magnitude}\n")
+    return str(path)
+
+
+def test_the_start_is_the_papers():
+    mission = load_mission("impact")
+    state, body = start_state(mission.approach, mission.orbit), heliocentric(mission.orbit)[0]
+    assert math.hypot(*state[:3]) == pytest.approx(3e7)
+    assert math.degrees(angle_between(state[:3], -body[:3])) == pytest.approx(20)
+    assert angle_between(-state[:3], state[3:]) == pytest.approx(1e-4)
+    assert state[:3] @ body[3:] > 0
+
+
+@pytest.mark.parametrize(
+    ("offset_m", "speed", "hit"), [(24.5, 1e4, True), (25.5, 1e4, False), (7e3, 1e4, False), (0, 5, True)]
+)
+def test_hit_and_miss_on_a_sphere(offset_m, speed, hit):
+    run, body = new_run(measurements="ideal"), load_body(BodyConfig(shape="sphere", mean_diameter_m=50))
+    state, orbit = np.array([offset_m, 0, 2000, 0, 0, -speed]), run.mission.orbit
+    craft = Impactor(state, heliocentric(orbit), forces_on(orbit, body), body, BurnErrors(), run.rng(0))
+    score_arrival(run, craft, [], 0)
+    assert run.row["hit"] is hit
+    assert run.row["miss_m"] == pytest.approx(offset_m, abs=0.05)
+    if hit:
+        assert math.hypot(*craft.contact_body_m) == pytest.approx(25, abs=0.1)
+
+
+def test_a_hit_is_against_the_mesh_and_not_its_sphere():
+    run, body = (
+        new_run(measurements="ideal"),
+        load_body(BodyConfig(shape="elongated", mean_diameter_m=50, facets=2000)),
+    )
+    orbit, axes = run.mission.orbit, body.spin.body_from_inertial(0)
+    for across, hit in ((axes[0], True), (axes[1], False)):
+        state = np.concatenate([29 * across + 1000 * axes[2], -1e4 * axes[2]])
+        craft = Impactor(state, heliocentric(orbit), forces_on(orbit, body), body, BurnErrors(), run.rng(0))
+        craft.advance(math.inf)
+        assert (craft.contact_body_m is not None) is hit
+
+
+@pytest.mark.parametrize("settings", [{}, {"imaging.delay_s": 4, "imaging.star_tracker_arcsec": 0.5}])
+def test_on_ideal_measurements_the_filter_is_consistent_and_the_burns_are_the_papers(settings):
+    settings = settings | {"filter.interval_fraction": 0.12}
+    rows = [flown(settings, measurements="ideal", index=i, keeps_history=False).row for i in range(30)]
+    low, high = nees_band(4, len(rows), 0.999)
+    assert low < np.mean([row["nees"] for row in rows]) < high
+    assert np.mean([row["burn_1_mps"] for row in rows]) == pytest.approx(
+        1.25, abs=0.2
+    )  # 1 m/s × 30,000 / 24,000
+    assert np.mean([row["burn_3_range_km"] for row in rows]) == pytest.approx(300, abs=10)
+    assert max(row["miss_m"] for row in rows) < 4
+
+
+def test_along_track_errors_are_left_as_they_were():
+    states = flown(measurements="ideal").history()["states"]
+    error, sigma = states["error"][5:, 1], states["sigma"][5:, 1]
+    assert np.ptp(error[:, 5]) < 0.02
+    assert sigma[-1, 2] == pytest.approx(math.hypot(1e4, 2970), rel=0.01)
+    assert sigma[-1, 0] < 0.5
+
+
+def test_the_exposure_follows_a_ten_thousandfold_rise_in_light():
+    run = new_run()
+    (craft, imager), pictures = make_world(run), []
+    fly(craft, imager, make_software(run), lambda readings: pictures.extend(readings.pictures))
+    full, tracked = run.mission.camera.sensor.saturation_dn, pictures[2:]
+    assert all(0.25 * full < picture.image.max() < full - 20 for picture in tracked)
+    assert tracked[0].shot.exposure_s > 50 * tracked[-1].shot.exposure_s
+    assert max(picture.image.shape[0] for picture in tracked) < 80
+
+
+@pytest.mark.parametrize("name", ["impact", "impact-known-shape"])
+def test_flight_software_sees_no_truth(name):
+    run = new_run({"filter.interval_fraction": 0.3, "imaging.star_tracker_arcsec": 0.1}, name)
+    (craft, imager), software, tape = make_world(run), make_software(run), []
+    before_flight = pickle.dumps(software)
+
+    class Tapped:
+        def step(self, readings):
+            command = software.step(readings)
+            tape.append((readings, command))
+            return command
+
+    fly(craft, imager, Tapped())
+
+    # Cut off from the world, the readings alone give the same commands.
+    alone = pickle.loads(before_flight)
+    shots = []
+    for readings, command in tape[:-1]:
+        pictures = tuple(replace(picture, shot=shots[-1]) for picture in readings.pictures)
+        again = alone.step(replace(readings, pictures=pictures))
+        np.testing.assert_equal(asdict(again), asdict(command))
+        shots += again.shots
+    assert sum(command.delta_v_mps is not None for _, command in tape[:-1]) == 3
+
+    # Nothing that it holds, or was sent, leads to the truth.
+    truths = (Run, Mission, Impactor, Imager, Pose, Frame, View)
+    body, seen, queue = imager.renderer.body, set(), [software, tape]
+    while queue:
+        item = queue.pop()
+        if id(item) not in seen and not isinstance(item, type | types.ModuleType | types.FunctionType):
+            seen.add(id(item))
+            assert not isinstance(item, truths)
+            assert not any(item is part for part in (imager.renderer, body, body.mesh, body.mesh.vertices_m))
+            queue += gc.get_referents(item)
+    assert id(software.estimator.filter.state) in seen
+
+
+def test_a_target_outside_the_field_is_searched_for():
+    run = new_run({"prior.across_km": 50}, index=1)
+    off = angle_between(make_software(run).estimator.filter.state[:3], make_world(run)[0].state[:3])
+    assert off * run.mission.camera.geometry.fx_px > 128 * math.sqrt(2)
+    KIND.fly(run)
+    assert run.row["acquired_s"] > 2.5
+    assert run.row["miss_m"] < 4
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"imaging.dropped_fraction": 0.2},
+        {"camera.sensor.cosmic_rays_per_frame": 600, "camera.sensor.hot_pixel_fraction": 0.005},
+        {"imaging.blackouts_s": [[0, 900]]},
+        {"camera.cx_px": 40.0, "camera.distortion": [500, 0, 0.1, 0], "imaging.pointing_arcsec": 20},
+        {"prior.brightness_mag": 3},
+    ],
+    ids=["dropped frames", "cosmic-ray storm", "blind past the first burn", "odd camera", "wrong brightness"],
+)
+def test_it_still_hits(settings):
+    row = flown(settings).row
+    assert row["hit"]
+    assert row["miss_m"] < 4
+
+
+@pytest.mark.parametrize(("magnitude", "catalog"), [(2, True), (2, False), (5.5, True), (5.5, False)])
+def test_a_brighter_star_does_not_lead_it_astray(tmp_path, magnitude, catalog):
+    row = flown(
+        {"stars.catalog_file": star_file(tmp_path, magnitude, 25), "tracker.star_catalog": catalog}
+    ).row
+    assert row["miss_m"] < 4
+
+
+def test_it_lets_go_of_a_star_that_it_took_for_the_target(tmp_path):
+    settings = {"stars.catalog_file": star_file(tmp_path, 6.0, 12), "tracker.star_catalog": False}
+    settings |= {"prior.brightness_mag": 0, "tracker.brightness_sigma_mag": 5}
+    for index in range(4):
+        history = (run := flown(settings, index=index)).history()
+        assert run.row["miss_m"] < 4
+        if math.dist(history["sightings"]["center_px"][0], history["pictures"]["truth_px"][1]) > 10:
+            return
+    pytest.fail("no run locked on the star, so nothing was tested")
+
+
+def test_outliers_are_refused():
+    calls = []
+
+    def glitchy(image, context):
+        center = find_center(image, context)
+        calls.append(center)
+        return Center(True, center.x_px + 6, center.y_px, 0.01 * np.eye(2)) if len(calls) % 6 == 0 else center
+
+    row = flown(plugins={"finder": glitchy}).row
+    assert row["refused"] == len(calls) // 6 > 3
+    assert row["miss_m"] < 2
+
+
+def test_a_target_that_is_never_seen_fails_the_run_and_keeps_its_miss():
+    run = new_run({"imaging.dropped_fraction": 1}, measurements="ideal")
+    with pytest.raises(RunFailed, match="never acquired"):
+        KIND.fly(run)
+    assert (run.row["hit"], run.row["delta_v_mps"]) == (False, 0)
+    assert run.row["miss_m"] == pytest.approx(3000, abs=10)
+
+
+def test_the_onboard_model_removes_the_bias_on_eros(data):
+    settings = {"body.shape": str(data / "shapes/eros001708.tab"), "filter.interval_fraction": 0.25}
+    blind, known = (flown(settings, name).row["miss_m"] for name in ("impact", "impact-known-shape"))
+    assert known < 0.6 < blind < 10
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"guidance.burn_ranges_km": [300, 6000]}, "must fall"),
+        ({"approach.range_km": 5000}, "below approach.range_km"),
+        ({"body.mean_diameter_m": 400_000}, "too near"),
+        ({"tracker.finder": "os:system"}, "--finder"),
+        ({"tracker.finder": "template"}, r"\[onboard\]"),
+        ({"orbit.position_km": [1, 0, 0]}, "units"),
+        ({"orbit.velocity_km_s": [0, 0, 0]}, "across"),
+        ({"imaging.blackouts_s": [[5, 1]]}, "start first"),
+        ({"kind": "impcat"}, "Did you mean 'impact'"),
+        ({"kind": "loop"}, "no kind"),
+    ],
+)
+def test_bad_settings_are_explained(settings, words):
+    with pytest.raises(InputError, match=words):
+        new_run(settings, measurements="ideal")
