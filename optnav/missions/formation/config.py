@@ -1,0 +1,164 @@
+"""The tables of a formation mission. The defaults are those of Yu, Liu, Yao and Duan, where they give one."""
+
+import math
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from optnav.core.arrays import Array
+from optnav.core.config import Config, Vector
+from optnav.core.constants import STANDARD_GRAVITY_M_S2
+from optnav.guidance.formation import FormationGuidance
+from optnav.missions.homing import HomingMission
+from optnav.missions.impact.config import FilterConfig
+
+_MAX_CRAFT = 9
+_MAX_STEPS = 500_000
+_EXTRA_CRAFT_M = 0.3
+
+
+class StartConfig(Config):
+    """Nominal heliocentric states at time zero, in J2000 ecliptic axes (the paper's Table 1)."""
+
+    target_position_m: Vector = (101_923_017_989.4450, -71_473_036_178.5899, 893_752_417.0198)
+    """Of the asteroid."""
+    target_velocity_mps: Vector = (18_474.2535, 27_737.9955, -6846.3650)
+    """Of the asteroid."""
+    positions_m: tuple[Vector, ...] = Field(
+        (
+            (101_909_304_713.1557, -71_469_041_260.0574, 869_283_155.1952),
+            (101_909_304_713.2557, -71_469_041_259.9574, 869_283_155.0952),
+            (101_909_304_713.0557, -71_469_041_260.1574, 869_283_155.2952),
+        ),
+        min_length=1,
+        max_length=_MAX_CRAFT,
+    )
+    """Of each craft. Craft beyond those listed start 0.3 m from their centroid."""
+    velocities_mps: tuple[Vector, ...] = (
+        (22_283.5115, 26_628.3012, -49.3521),
+        (22_283.5147, 26_628.3034, -49.3438),
+        (22_283.5137, 26_628.3013, -49.3442),
+    )
+    """One for each position."""
+
+    @property
+    def target(self) -> Array:
+        """The asteroid's position and velocity from the Sun."""
+        return np.array([*self.target_position_m, *self.target_velocity_mps])
+
+    def craft(self, count: int) -> Array:
+        """Each craft's position and velocity from the asteroid."""
+        listed = np.hstack([self.positions_m, self.velocities_mps]) - self.target
+        turns = math.tau * np.arange(len(listed), count) / count
+        extra = np.tile(listed.mean(axis=0), (len(turns), 1))
+        extra[:, 1:3] += _EXTRA_CRAFT_M * np.column_stack([np.cos(turns), np.sin(turns)])
+        return np.vstack([listed[:count], extra])
+
+    @property
+    def duration_s(self) -> float:
+        """About how long the approach takes; not positive if the craft do not close."""
+        position, velocity = np.split(self.craft(len(self.positions_m)).mean(axis=0), 2)
+        return float(-(position @ velocity) / (velocity @ velocity)) if velocity.any() else 0.0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.positions_m) != len(self.velocities_mps):
+            raise ValueError("positions_m and velocities_mps must list as many craft as each other.")
+        if not all(1e9 < math.hypot(*place) < 1e15 for place in (self.target_position_m, *self.positions_m)):
+            raise ValueError("each position must be 1e9 to 1e15 m from the Sun. They are in meters.")
+        if not all(math.hypot(*speed) < 1e6 for speed in (self.target_velocity_mps, *self.velocities_mps)):
+            raise ValueError("each velocity must be under 1e6 m/s.")
+        if not self.duration_s > 0:
+            raise ValueError("the craft are not closing on the target. Check the velocities.")
+        return self
+
+
+class DispersionConfig(Config):
+    """How far the true start is from the nominal one, which is all that the craft are told (1σ per axis)."""
+
+    position_m: float = Field(0.1, ge=0, le=1e4)
+    """Of each craft."""
+    velocity_mps: float = Field(0.0015, ge=0, le=100)
+    """Of each craft."""
+    target_position_m: float = Field(0.1, ge=0, le=1e6)
+    """Of the asteroid: an error that the whole formation shares."""
+    target_velocity_mps: float = Field(0.0, ge=0, le=100)
+    """Of the asteroid."""
+
+
+class CraftConfig(Config):
+    """The craft, which are alike. Each can thrust in any direction, at any level up to its limit."""
+
+    count: int | None = Field(None, ge=3, le=_MAX_CRAFT)
+    """They form a regular polygon. Default: as many as `start.positions_m` lists, and at least three."""
+    mass_kg: float = Field(300.0, ge=1e-3, le=1e9)
+    """At the start."""
+    thrust_n: float = Field(1.5, ge=0, le=1e6)
+    """The most that can be commanded."""
+    thrust_sigma: float = Field(0.1, ge=0, le=1)
+    """Error of the thrust as a fraction of it, new in each control period (1σ)."""
+    thrust_bias_sigma: float = Field(0.0, ge=0, le=1)
+    """The same, fixed for each craft in a run (1σ)."""
+    specific_impulse_s: float = Field(250.0, ge=1, le=1e6)
+    """For counting propellant."""
+    step_s: float = Field(3.0, ge=1e-3, le=100)
+    """The control period. The lidars are read once in each."""
+
+    @property
+    def limit_mps2(self) -> float:
+        """The most acceleration at the starting mass."""
+        return self.thrust_n / self.mass_kg
+
+    @property
+    def exhaust_mps(self) -> float:
+        return self.specific_impulse_s * STANDARD_GRAVITY_M_S2
+
+
+class LidarConfig(Config):
+    """Each craft has a lidar pointed at each other craft."""
+
+    position_sigma_m: float = Field(0.025, ge=0, le=1e4)
+    """Per axis."""
+    velocity_sigma_mps: float = Field(0.03, ge=0, le=1e4)
+    """Per axis."""
+    fov_deg: float = Field(70.4, ge=0, le=360)
+    """The whole cone. With the Sun inside it, there is no reading."""
+
+
+class FormationFilter(FilterConfig):
+    """The filter on the first craft's line of sight to the asteroid, and how often it gets a picture."""
+
+    interval_fraction: float = Field(0.2, ge=1e-4, le=0.5)
+    """The time between pictures, over the time to go."""
+
+
+class FormationMission(HomingMission):
+    """Craft that hit an asteroid together, at the corners of a regular polygon."""
+
+    start: StartConfig = Field(default_factory=StartConfig)
+    dispersion: DispersionConfig = Field(default_factory=DispersionConfig)
+    craft: CraftConfig = Field(default_factory=CraftConfig)
+    lidar: LidarConfig = Field(default_factory=LidarConfig)
+    filter: FormationFilter = Field(default_factory=FormationFilter)
+    guidance: FormationGuidance = Field(default_factory=FormationGuidance)
+
+    @property
+    def nominal(self) -> Array:
+        """Each craft's nominal position and velocity from the asteroid."""
+        return self.start.craft(self.craft.count or max(len(self.start.positions_m), 3))
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        step_s, duration_s = self.craft.step_s, self.start.duration_s
+        if not 2 < duration_s / step_s < _MAX_STEPS:
+            raise ValueError(
+                f"craft.step_s = {step_s:g}: the approach of {duration_s:,.0f} s must take 2 to "
+                f"{_MAX_STEPS:,} steps. Change it, or check [start]."
+            )
+        if step_s >= (longest_s := self.guidance.longest_step_s()):
+            raise ValueError(
+                f"craft.step_s = {step_s:g}: the formation would be unstable with these gains. Make it well "
+                f"under {longest_s:.2g} s, or change guidance.stiffness_per_s2 and guidance.damping_per_s."
+            )
+        return self

@@ -1,0 +1,87 @@
+"""One flight of a formation: the truth and the flight software are set up apart, and flown together."""
+
+import math
+
+import numpy as np
+
+from optnav.geometry.rotations import unit
+from optnav.guidance.formation import WeightedSumLaw
+from optnav.missions.equipment import log_sightings, make_tracker, turned
+from optnav.missions.formation.config import FormationMission
+from optnav.missions.formation.scoring import free_miss_and_reach_m, score
+from optnav.missions.formation.software import FormationPlan, FormationSoftware
+from optnav.missions.formation.truth import Fleet
+from optnav.missions.imaging import Imager
+from optnav.missions.impact.estimator import Estimator
+from optnav.missions.loop import fly
+from optnav.missions.run import Measurements, Run, RunFailed
+from optnav.navigation.neighbors import NeighborFilter
+from optnav.render import Renderer, make_renderer
+
+_START, _INSTRUMENTS, _ATTITUDE, _MODEL = range(4)
+
+
+def prepare(mission: FormationMission, measurements: Measurements) -> Renderer:
+    return make_renderer(mission)
+
+
+def _renderer(run: Run[FormationMission, Renderer]) -> Renderer:
+    return turned(run.setup, run.mission.body.spin, run.rng(_ATTITUDE))
+
+
+def make_software(run: Run[FormationMission, Renderer]) -> FormationSoftware:
+    """All that the craft know at the start is handed over here."""
+    mission, spread, nominal = run.mission, run.mission.dispersion, run.mission.nominal
+    target = mission.known_target(_renderer(run).body, run.rng(_MODEL))
+    tracker = make_tracker(run, mission.tracker, target, run.setup.stars)
+    sigmas = (
+        math.hypot(spread.position_m, spread.target_position_m),
+        math.hypot(spread.velocity_mps, spread.target_velocity_mps),
+    )
+    estimator = Estimator(
+        nominal[0],
+        np.diag(np.repeat(np.maximum(sigmas, 1e-6), 3) ** 2),
+        mission.filter,
+        tracker.geometry,
+        mission.filter.bias_fraction * target.diameter_m if run.measurements == "images" else 0.0,
+        run.plugins.get("filter"),
+    )
+    plan = FormationPlan(
+        mission.start.target, mission.craft, mission.lidar, mission.filter, mission.imaging.delay_s
+    )
+    law = run.plugins.get("guidance", WeightedSumLaw)(
+        mission.guidance, unit(-plan.orbit[:3]), mission.craft.limit_mps2
+    )
+    neighbors = NeighborFilter(nominal, spread.position_m, spread.velocity_mps)
+    return FormationSoftware(plan, tracker, estimator, neighbors, law)
+
+
+def make_world(run: Run[FormationMission, Renderer]) -> tuple[Fleet, Imager]:
+    """The truth of one run."""
+    mission, spread, nominal, rng = run.mission, run.mission.dispersion, run.mission.nominal, run.rng(_START)
+    shift = np.repeat([spread.target_position_m, spread.target_velocity_mps], 3) * rng.normal(size=6)
+    states = (
+        nominal
+        - shift
+        + np.repeat([spread.position_m, spread.velocity_mps], 3) * rng.normal(size=nominal.shape)
+    )
+    fleet = Fleet(states, mission.start.target + shift, mission.craft, mission.lidar, run.rng(_INSTRUMENTS))
+    return fleet, Imager(run, mission.imaging, _renderer(run))
+
+
+def fly_formation(run: Run[FormationMission, Renderer]) -> None:
+    (fleet, imager), software = make_world(run), make_software(run)
+    free_miss_m, reach_m = free_miss_and_reach_m(fleet.craft[:, :6], fleet.orbit, run.mission.craft)
+    fly(
+        fleet,
+        imager,
+        software,
+        (lambda _: log_sightings(run, software.sightings)) if run.keeps_history else None,
+    )
+    score(run, fleet)
+    run.row.update(free_miss_m=free_miss_m, reach_m=reach_m, reachable=free_miss_m <= reach_m)
+    run.row.update(used=software.estimator.used, refused=software.estimator.refused)
+    if free_miss_m > reach_m:
+        raise RunFailed("the start is out of reach: full thrust all the way cannot fly out its miss")
+    if not software.estimator.used:
+        raise RunFailed("the target was never acquired")

@@ -1,0 +1,138 @@
+"""One intercept: the truth and the flight software are set up apart, and flown together."""
+
+import copy
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.errors import InputError, log
+from optnav.dynamics.relative import propagate
+from optnav.guidance.predictive import predictive_guidance
+from optnav.guidance.pulsed import pulsed_proportional
+from optnav.missions.equipment import make_tracker
+from optnav.missions.imaging import Imager
+from optnav.missions.impactor import Impactor
+from optnav.missions.intercept.config import InterceptMission
+from optnav.missions.intercept.encounter import MARS, encounter, hidden_by_mars
+from optnav.missions.intercept.navigators import DifferencingNavigator, Navigator, UkfNavigator
+from optnav.missions.intercept.scoring import InterceptScorer
+from optnav.missions.intercept.software import InterceptPlan, InterceptSoftware
+from optnav.missions.loop import fly
+from optnav.missions.run import Measurements, Run, RunFailed
+from optnav.render import Renderer, make_renderer
+from optnav.shapes import SpinConfig
+
+_START, _BURNS, _MODEL = range(3)
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What all runs share."""
+
+    renderer: Renderer
+    plan: InterceptPlan
+
+
+def _timeline(mission: InterceptMission, arrival_s: float) -> tuple[tuple[float, int | None], ...]:
+    guidance = mission.guidance
+    if guidance.first_picture_before_s > arrival_s:
+        raise InputError(
+            f"guidance.first_picture_before_s = {guidance.first_picture_before_s:g}: the flight takes only "
+            f"{arrival_s:,.0f} s. Lower it, or start earlier with orbit.true_anomaly_deg."
+        )
+    events: list[tuple[float, int | None]] = []
+    for burn, (before_s, span_s) in enumerate(
+        zip(guidance.burns_before_s, mission.picture_spans_s(), strict=True)
+    ):
+        events += [
+            (arrival_s - left_s, None) for left_s in np.linspace(*span_s, guidance.pictures_per_burn).tolist()
+        ]
+        events.append((arrival_s - before_s, burn))
+    return tuple(events)
+
+
+def _check_view(plan: InterceptPlan, renderer: Renderer, images: bool) -> None:
+    """The renderer has no Mars, so a plan in which Mars would matter is refused."""
+    nominal, radius_m = plan.nominal, renderer.body.mesh.radius_m
+    phobos, craft, now = nominal.phobos, nominal.impactor, 0.0
+    for time_s, burn in plan.timeline:
+        (phobos, craft), now = propagate(MARS, phobos, craft, time_s - now), time_s
+        when, range_m = f"{nominal.arrival_s - time_s:,.0f} s before arrival", math.hypot(*craft[:3])
+        if range_m < 2 * radius_m:
+            raise InputError(
+                f"guidance.burns_before_s: {when} the craft is {range_m / 1000:.3g} km from a body that reaches "
+                f"{radius_m / 1000:.4g} km. Burn earlier, or check body.units."
+            )
+        if burn is not None:
+            continue
+        last_m = range_m
+        if hidden_by_mars(phobos[:3], phobos[:3] + craft[:3]) or craft[:3] @ craft[3:] >= 0:
+            raise InputError(
+                f"guidance.first_picture_before_s: {when} Phobos is behind Mars, or not yet drawing nearer. Lower it."
+            )
+        if images and hidden_by_mars(phobos[:3], nominal.sun_m):
+            raise InputError(f"orbit.sun_angle_deg: {when} Phobos is in Mars's shadow. Move the Sun.")
+    camera = renderer.camera
+    if images and 2 * radius_m / last_m > min(camera.width / camera.fx_px, camera.height / camera.fy_px):
+        log.warning(
+            "The body overfills the last pictures. Widen camera.fov_deg, or make the last burn earlier."
+        )
+
+
+def prepare(mission: InterceptMission, measurements: Measurements) -> Setup:
+    nominal = encounter(mission.orbit)
+    timeline = _timeline(mission, nominal.arrival_s)
+    renderer = copy.copy(make_renderer(mission))
+    spin = nominal.spin if mission.body.spin == SpinConfig() else renderer.body.spin
+    renderer.body = replace(renderer.body, spin=spin)
+    plan = InterceptPlan(
+        replace(nominal, spin=spin), timeline, mission.guidance.gravity == "series", mission.burns
+    )
+    _check_view(plan, renderer, measurements == "images")
+    return Setup(renderer, plan)
+
+
+def _start_sigmas(mission: InterceptMission) -> Array:
+    return np.repeat([1000 * mission.prior.position_km, mission.prior.velocity_mps], 3)
+
+
+def make_software(run: Run[InterceptMission, Setup]) -> InterceptSoftware:
+    """All that the craft knows at the start is handed over here: the nominal flight, and what Phobos is like."""
+    mission, renderer, plan = run.mission, run.setup.renderer, copy.deepcopy(run.setup.plan)
+    target = mission.known_target(renderer.body, run.rng(_MODEL))
+    folded = mission.model_copy(update={"imaging": mission.imaging.folded(renderer.camera.fx_px)})
+    tracker = make_tracker(replace(run, mission=folded), mission.tracker, target, renderer.stars)
+    sigmas = _start_sigmas(mission)
+    navigator: Navigator
+    if mission.guidance.law == "pn-differenced":
+        navigator = DifferencingNavigator(
+            plan.nominal, sigmas[0] + sigmas[3] * plan.nominal.arrival_s, tracker.geometry
+        )
+    else:
+        navigator = UkfNavigator(
+            plan.nominal, np.diag(sigmas**2), tracker.geometry, run.plugins.get("filter")
+        )
+    law = predictive_guidance if mission.guidance.law == "predictive" else pulsed_proportional
+    return InterceptSoftware(plan, tracker, navigator, run.plugins.get("guidance", law))
+
+
+def make_world(run: Run[InterceptMission, Setup]) -> tuple[Impactor, Imager]:
+    """The truth of one run."""
+    mission, renderer, nominal = run.mission, run.setup.renderer, run.setup.plan.nominal
+    state = nominal.impactor + _start_sigmas(mission) * run.rng(_START).normal(size=6)
+    craft = Impactor(
+        state, nominal.phobos, MARS, renderer.body, mission.burns, run.rng(_BURNS), nominal.sun_m
+    )
+    return craft, Imager(run, mission.imaging.folded(renderer.camera.fx_px), renderer)
+
+
+def fly_intercept(run: Run[InterceptMission, Setup]) -> None:
+    (craft, imager), software = make_world(run), make_software(run)
+    run.row["hit"] = False
+    scorer = InterceptScorer(run, craft, software)
+    fly(craft, imager, software, scorer.watch)
+    scorer.finish()
+    if not software.burned:
+        raise RunFailed("the target was not seen in time for any burn")

@@ -1,0 +1,92 @@
+"""The figures of an intercept campaign."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.missions.intercept.config import InterceptMission
+from optnav.missions.results import Results
+from optnav.missions.run import History
+from optnav.navigation.consistency import nees_band
+from optnav.reports.impact import flight_blocks, impact_points
+from optnav.reports.page import Block, Plot, Section, Table
+from optnav.reports.runs import error_plot
+
+
+def _histogram(values: Array, label: str, axes: Any) -> None:
+    axes.hist(values[np.isfinite(values)], bins=min(5 + len(values) // 10, 40))
+    axes.set(xlabel=label, ylabel="runs")
+
+
+def _by_time(axes: Any) -> None:
+    axes.set_xlabel("time (s)")
+
+
+def _approach(flight: Mapping[str, Array], axes: Any) -> None:
+    axes[0].plot(flight["time_s"], flight["range_m"] / 1000)
+    axes[0].set_ylabel("range (km)")
+    axes[1].plot(flight["time_s"], 1e6 * flight["rate"])
+    axes[1].set_ylabel("rate (µrad/s)")
+    _by_time(axes[1])
+
+
+def _guidance(results: Results, mission: InterceptMission) -> Section:
+    guidance, columns = mission.guidance, results.summary["columns"]
+    rows = [
+        [
+            number,
+            before_s,
+            columns.get(f"burn_{number}_range_km", {}).get("mean"),
+            columns[f"burn_{number}_mps"]["mean"],
+            columns[f"burn_{number}_mps"]["max"],
+        ]
+        for number, before_s in enumerate(guidance.burns_before_s, 1)
+    ]
+    camera = mission.camera.geometry
+    field_deg = np.degrees(2 * np.arctan(camera.width / 2 / camera.fx_px))
+    text = (
+        f"The law was {results.plugins.get('guidance', guidance.law)}, with the {guidance.gravity} difference of "
+        f"gravity. The camera has {camera.width} pixels across {field_deg:.3g}°. It took "
+        f"{guidance.pictures_per_burn} pictures for each burn, and none within {guidance.slew_s:g} s of one."
+    )
+    if nees := columns.get("nees"):
+        low, high = nees_band(6, nees["count"])
+        text += f" After the last burn the filter's mean NEES is {nees['mean']:.2f}; its 95% band is {low:.2f} to {high:.2f}."
+    blocks: list[Block] = [
+        text,
+        Table(["Burn", "Before arrival (s)", "Mean range (km)", "Mean Δv (m/s)", "Most Δv (m/s)"], rows),
+        Plot("Misses.", partial(_histogram, results.column("miss_m"), "miss (m)")),
+        Plot("The sum of all burns.", partial(_histogram, results.column("delta_v_mps"), "Δv (m/s)")),
+    ]
+    return Section("Guidance", blocks)
+
+
+def _one_run(index: int, history: History) -> Section:
+    caption = "The range, and the true rate of the line of sight. On course it falls to zero at impact."
+    blocks = [*flight_blocks(history), Plot(caption, partial(_approach, history["flight"]), rows=2)]
+    if states := history.get("states"):
+        for part, what, unit in ((slice(3), "Position", "m"), (slice(3, 6), "Velocity", "m/s")):
+            caption = f"{what} error, with z along the line of sight. Shading is 3σ."
+            error, sigma, labels = (
+                states["error"][:, part],
+                states["sigma"][:, part],
+                [f"{axis} ({unit})" for axis in "xyz"],
+            )
+            blocks.append(error_plot(caption, states["time_s"], error, sigma, labels, _by_time))
+    return Section(f"Run {index}", blocks)
+
+
+def sections(results: Results) -> list[Section]:
+    """Impact points, the burns, and the first run in detail."""
+    assert isinstance(results.mission, InterceptMission)
+    histories = dict(results.histories())
+    found = impact_points(
+        results, [history["outline"] for history in histories.values() if "outline" in history]
+    )
+    if found:
+        found.append(_guidance(results, results.mission))
+    flown = [index for index, history in histories.items() if "flight" in history]
+    return found + [_one_run(index, histories[index]) for index in flown[:1]]
