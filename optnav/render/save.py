@@ -1,29 +1,17 @@
 """The folder that `optnav render` writes."""
 
-import io
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from optnav.core.arrays import Array
 from optnav.core.output import provenance, to_json, write_files
 from optnav.render.fitsfile import encode_fits
 from optnav.render.frame import Frame
-from optnav.render.pictures import encode_png, preview
+from optnav.render.pictures import encode_npz, encode_png, preview
 from optnav.render.scene import Scene
 
 FORMAT_VERSION = 1
-
-
-def encode_npz(arrays: dict[str, Array]) -> bytes:
-    """What `numpy.savez_compressed` writes, at the fastest compression and with no clock time in it."""
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-        for name, array in arrays.items():
-            np.save(member := io.BytesIO(), array)
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getbuffer(), zipfile.ZIP_DEFLATED, 1)
-    return buffer.getvalue()
 
 
 def save_frame(frame: Frame, scene: Scene, folder: str | Path, *, fits: bool = False) -> dict[str, Any]:

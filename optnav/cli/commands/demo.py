@@ -1,0 +1,24 @@
+"""`optnav demo`."""
+
+import sys
+from pathlib import Path
+
+import typer
+
+from optnav.cli import options
+
+
+def demo_command(
+    out: options.Out = Path("optnav-demo"), seed: options.Seed = None, as_json: options.Json = False
+) -> None:
+    """Run the whole pipeline in small, and write a report."""
+    print(
+        "Rendering, measuring and flying. The first run also compiles, for under a minute.", file=sys.stderr
+    )
+    from optnav.reports.demo import write_demo
+
+    options.emit({"report": write_demo(out, seed)}, as_json)
+
+
+def register(app: typer.Typer) -> None:
+    app.command("demo")(demo_command)
