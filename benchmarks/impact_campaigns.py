@@ -56,7 +56,7 @@ def shapes(options: argparse.Namespace) -> None:
 
 
 def star_beside_the_target(path: Path, magnitude: float, offset_px: float) -> Path:
-    """The target starts at magnitude 6.6."""
+    """The target starts at magnitude 5.8."""
     mission = load_mission("impact")
     toward = look_along(-start_state(mission.approach, mission.orbit)[:3])
     x, y, z = unit([offset_px, 0, mission.camera.geometry.fx_px]) @ toward
@@ -67,14 +67,14 @@ def star_beside_the_target(path: Path, magnitude: float, offset_px: float) -> Pa
 
 def faults(options: argparse.Namespace) -> None:
     bright = {"stars.catalog_file": star_beside_the_target(options.out / "bright.csv", 3, 100)}
-    alike = {"stars.catalog_file": star_beside_the_target(options.out / "alike.csv", 6, 100)}
+    alike = {"stars.catalog_file": star_beside_the_target(options.out / "alike.csv", 5.3, 100)}
     unknown = {"tracker.star_catalog": False}
     cases = {
         "20% of frames dropped": {"imaging.dropped_fraction": 0.2},
         "50,000 cosmic rays a frame": {"camera.sensor.cosmic_rays_per_frame": 50_000},
         "magnitude 3 star, in the catalog": bright,
         "magnitude 3 star, unknown": bright | unknown,
-        "magnitude 6 star, unknown": alike | unknown,
+        "magnitude 5.3 star, unknown": alike | unknown,
         "star tracker 1″, frame delay 2 s": {"imaging.star_tracker_arcsec": 1, "imaging.delay_s": 2},
     }
     for label, settings in cases.items():
