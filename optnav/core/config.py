@@ -101,11 +101,12 @@ def merged(base: Mapping[str, Any], top: Mapping[str, Any]) -> dict[str, Any]:
     return result
 
 
-def _tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
+def tables_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """The models that a field may hold."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for argument in typing.get_args(annotation):
-        yield from _tables_in(argument)
+        yield from tables_in(argument)
 
 
 def known_keys(model: type[BaseModel]) -> list[str]:
@@ -113,7 +114,7 @@ def known_keys(model: type[BaseModel]) -> list[str]:
     keys = []
     for name, field in model.model_fields.items():
         keys.append(name)
-        for table in _tables_in(field.annotation):
+        for table in tables_in(field.annotation):
             keys += [f"{name}.{key}" for key in known_keys(table)]
     return keys
 

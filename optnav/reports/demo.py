@@ -1,9 +1,16 @@
 """The whole pipeline in small, on one page."""
 
+import contextlib
+import io
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 from optnav.core.output import write_files
+from optnav.core.threads import available_cores
+from optnav.core.workers import spread
 from optnav.evaluate import evaluate_centroid
 from optnav.missions import load_mission, run_mission
 from optnav.render import load_scene, render, save_frame
@@ -13,9 +20,10 @@ from optnav.reports.page import Headlines, Picture, Section, render_page
 from optnav.reports.runs import run_sections
 
 _METHODS = ("brightness", "psf", "phase", "auto")
+_MIDDLE_OF_THE_FRAME = {"camera.width": 512, "camera.height": 512, "camera.fov_deg": 0.25}
 
 
-def _frame(folder: Path, seed: dict[str, int]) -> list[Section]:
+def _frame(folder: Path, seed: dict[str, int]) -> Section:
     scene = load_scene("portrait", seed)
     frame = render(scene)
     labels = save_frame(frame, scene, folder)
@@ -25,33 +33,41 @@ def _frame(folder: Path, seed: dict[str, int]) -> list[Section]:
         "Exposure, ms": 1000 * labels["exposure_s"],
         "Magnitude": labels["apparent_magnitude"],
     }
-    picture = Picture(
-        preview(frame.image, scene.camera.sensor), "A procedural rubble pile, as the detector reads it out."
-    )
-    return [Section("A frame", ["Make your own with: optnav render portrait", Headlines(headlines), picture])]
+    picture = Picture(preview(frame.image, scene.camera.sensor), "A procedural rubble pile, as read out.")
+    return Section("A frame", ["Make your own with: optnav render portrait", Headlines(headlines), picture])
+
+
+def _quietly(part: Callable[[], Any]) -> Any:
+    """Progress lines from several parts at once would only confuse."""
+    with contextlib.redirect_stderr(io.StringIO()):
+        return part()
 
 
 def _introduced(sections: list[Section], title: str, text: str) -> list[Section]:
     return [Section(title, [text, *sections[0].blocks]), *sections[1:]]
 
 
-def _study(seed: dict[str, int]) -> list[Section]:
-    study = evaluate_centroid("approach", _METHODS, seed, count=39, workers=1)
-    text = "Three frames at each of 13 ranges. For the whole study: optnav evaluate centroid approach"
-    return _introduced(centroid_sections(study)[:2], "Finding the center", text)
-
-
-def _impact(folder: Path, seed: dict[str, int]) -> list[Section]:
-    results = run_mission(load_mission("impact", seed), folder, workers=1)
-    text = "One kinetic impact at 10 km/s, steered by rendered images. For a campaign: optnav run impact --runs 100"
-    return _introduced(run_sections(results)[:3], "Closing the loop", text)
-
-
-def write_demo(out: Path, seed: int | None = None) -> Path:
-    """Render a frame, study its center finders and fly an impact. Writes `frame/` and `report.html`."""
+def write_demo(out: Path, seed: int | None = None, workers: int | None = None) -> Path:
+    """Render a frame, study the center finders and fly an impact. Writes `frame/` and `report.html`."""
     seeded = {} if seed is None else {"seed": seed}
     with tempfile.TemporaryDirectory() as runs:
-        sections = [*_frame(out / "frame", seeded), *_study(seeded), *_impact(Path(runs), seeded)]
+        # Side by side, since a first run is mostly compilation, and each part has kernels of its own.
+        parts = [
+            partial(
+                evaluate_centroid, "approach", _METHODS, _MIDDLE_OF_THE_FRAME | seeded, count=52, workers=1
+            ),
+            partial(_frame, out.absolute() / "frame", seeded),
+            partial(run_mission, load_mission("impact", seeded), runs, workers=1),
+        ]
+        workers = min(workers or available_cores(), len(parts))
+        study, frame, impact = spread(_quietly, parts, workers=workers)
+        studied = "Four small frames at each range. For the whole study: optnav evaluate centroid approach"
+        flown = "One kinetic impact at 10 km/s, steered by rendered images. To fly more: optnav run impact"
+        sections = [
+            frame,
+            *_introduced(centroid_sections(study)[:2], "Finding the center", studied),
+            *_introduced(run_sections(impact)[:3], "Closing the loop", flown),
+        ]
         page = render_page("optnav demo", sections, "Render an asteroid, find its center, and hit it.")
     write_files({(path := out / "report.html"): page})
     return path

@@ -9,7 +9,10 @@ from optnav.cli import options
 
 
 def demo_command(
-    out: options.Out = Path("optnav-demo"), seed: options.Seed = None, as_json: options.Json = False
+    out: options.Out = Path("optnav-demo"),
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    as_json: options.Json = False,
 ) -> None:
     """Run the whole pipeline in small, and write a report."""
     print(
@@ -17,7 +20,7 @@ def demo_command(
     )
     from optnav.reports.demo import write_demo
 
-    options.emit({"report": write_demo(out, seed)}, as_json)
+    options.emit({"report": write_demo(out, seed, workers)}, as_json)
 
 
 def register(app: typer.Typer) -> None:

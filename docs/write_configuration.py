@@ -1,0 +1,97 @@
+"""Writes configuration.md from the models of the settings. Run it after changing one; a test compares them."""
+
+import json
+import types
+import typing
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from optnav.core.bundled import bundled
+from optnav.core.config import tables_in
+from optnav.datasets import Recipe
+from optnav.datasets.draws import Draw
+from optnav.missions import Mission, load_mission
+from optnav.render import Scene
+
+PAGE = Path(__file__).with_name("configuration.md")
+HEAD = """# Configuration reference
+
+Every key of a scene, a recipe and each kind of mission. A dash means that the key is unset by default. Bundled
+files set some keys otherwise: see `optnav show NAME`. `docs/write_configuration.py` generates this page.
+"""
+WORDS = {float: "number", int: "integer", bool: "true or false", str: "text"}
+SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+
+
+def kind(annotation: Any) -> str:
+    origin, parts = typing.get_origin(annotation), typing.get_args(annotation)
+    if origin is typing.Annotated:
+        return kind(parts[0])
+    if origin is typing.Literal:
+        return ", ".join(f"`{json.dumps(part)}`" for part in parts)
+    if origin in (typing.Union, types.UnionType):
+        return " or ".join(dict.fromkeys(kind(part) for part in parts if part is not type(None)))
+    if origin in (tuple, list):
+        return "list" if origin is list or ... in parts else f"list of {len(parts)}"
+    return WORDS.get(annotation, "table")
+
+
+def row(name: str, field: FieldInfo) -> str:
+    limits = [
+        f"{sign} {getattr(rule, key):g}"
+        for rule in field.metadata
+        for key, sign in SIGNS.items()
+        if hasattr(rule, key)
+    ]
+    default = None if field.is_required() else field.get_default(call_default_factory=True)
+    shown = "required" if field.is_required() else "–" if default is None else f"`{json.dumps(default)}`"
+    about = " ".join((field.description or "").split()).replace("|", "\\|")
+    return f"| `{name}` | {', '.join([kind(field.annotation), *limits])} | {shown} | {about} |"
+
+
+def describe(model: type[BaseModel], path: str, seen: dict[type[BaseModel], str]) -> Iterator[str]:
+    """A table and those inside it. Keys that a base class has already given are referred to."""
+    base = next((parent for parent in model.__mro__ if parent in seen), None)
+    if path:
+        yield f"\n### `[{path}]`\n"
+    about = " ".join((model.__doc__ or "").split("\n\n")[0].split()) if base is not model and path else ""
+    if text := f"{about} {f'It has the keys of {seen[base]}.' if base else ''}".strip():
+        yield text
+    inherited = (
+        {name: (field.annotation, field.default) for name, field in base.model_fields.items()} if base else {}
+    )
+    own = {
+        name: field
+        for name, field in model.model_fields.items()
+        if inherited.get(name) != (field.annotation, field.default)
+    }
+    for parent in (model, *(each for each in model.__bases__ if each.__name__ != "Config")):
+        seen.setdefault(
+            parent, f"`[{path}]`" if path else "a scene" if parent is model else "a scene, but for `[view]`"
+        )
+    tables = {name: next(tables_in(field.annotation), None) for name, field in own.items()}
+    if keys := [row(name, field) for name, field in own.items() if not tables[name]]:
+        yield from ["", "| Key | Value | Default | Meaning |", "|---|---|---|---|", *keys]
+    for name, table in tables.items():
+        if table:
+            yield from describe(table, f"{path}.{name}".lstrip("."), seen)
+
+
+def page() -> str:
+    lines, seen = [HEAD, "## Scene"], {}
+    lines += [*describe(Scene, "", seen), "\n## Recipe\n", *describe(Recipe, "", seen)]
+    lines += [*describe(Draw, 'vary."KEY"', seen), "\n## Every mission\n", *describe(Mission, "", seen)]
+    seen[Mission] = "every mission"
+    for name, model in sorted({(each.kind, type(each)) for each in map(load_mission, bundled("mission"))}):
+        before = set(seen)
+        lines += [f'\n## Mission of `kind = "{name}"`\n', *describe(model, "", seen)]
+        seen |= {table: f"{seen[table]} of `{name}`" for table in seen.keys() - before}
+    return "\n".join(lines).replace("\n\n\n", "\n\n") + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")
