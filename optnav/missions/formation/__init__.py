@@ -10,7 +10,6 @@ KIND = Kind(
     prepare,
     fly_formation,
     columns=("miss_m", "side_12_m", "side_13_m", "side_23_m", "propellant_kg"),
-    measurements="ideal",
     plugins=("finder", "filter", "guidance"),
     summarize=summarize,
     histories=1,

@@ -1,0 +1,55 @@
+"""The Phobos intercept beside Tables 3 and 4 of Han et al. (2019).
+
+With no arguments it flies Table 3: 1,000 ideal runs a law, timed. `images` needs OPTNAV_TEST_DATA.
+"""
+
+import os
+from pathlib import Path
+
+from campaigns import Case, main
+
+LAWS = {
+    "predictive": "211 m, 799 m, 60.5 m/s",
+    "pn-differenced": "769 m, 2,333 m, 72.6 m/s",
+    "pn-ukf": "206 m, 601 m, 63.2 m/s",
+}
+ORBITS = {
+    "polar": "241 m, 1,156 m, 55.6 m/s",
+    "inclined": "367 m, 812 m, 50.6 m/s",
+    "equatorial": "146 m, 803 m, 111.4 m/s",
+    "slow": "43 m, 455 m, 24.7 m/s",
+}
+PHOBOS = {
+    "body.shape": str(Path(os.environ.get("OPTNAV_TEST_DATA", ".")) / "shapes/phobos.obj"),
+    "body.units": "km",
+}
+SERIES = {"guidance.gravity": "series"}
+LATE = {"guidance.burns_before_s": [600, 250, 80]}
+
+STUDIES = {
+    "table3": [Case(law, "intercept", 1000, "ideal", {"guidance.law": law}, paper) for law, paper in LAWS.items()],
+    "table4": [Case(name, f"intercept-{name}", 1000, "ideal", {}, paper) for name, paper in ORBITS.items()],
+    "table4-ukf": [Case(f"{name}-ukf", f"intercept-{name}", 100, "ideal", {"guidance.law": "pn-ukf"}) for name in ORBITS],
+    "series": [
+        Case("series", "intercept", 100, "ideal", SERIES),
+        Case("series-late", "intercept", 100, "ideal", SERIES | LATE),
+        Case("exact-late", "intercept", 100, "ideal", LATE),
+    ],
+    "images": [Case(f"{law}-images", "intercept", 100, "images", PHOBOS | {"guidance.law": law}) for law in LAWS],
+    "template": [
+        Case("template", "intercept", 10, "images", PHOBOS | {"tracker.finder": "template", "onboard.max_facets": 1000})
+    ],
+}
+
+
+def figures(summary):
+    columns = summary["columns"]
+    miss, nees = columns["miss_m"], columns.get("nees")
+    return (
+        f"miss {miss['mean']:.1f} m mean, {miss['max']:.1f} m worst; Δv {columns['delta_v_mps']['mean']:.1f} m/s; "
+        f"{columns['hit']['mean']:.1%} hit" + (f"; NEES {nees['mean']:.2f}" if nees else "")
+    )
+
+
+if __name__ == "__main__":
+    main(__doc__, STUDIES, figures)
