@@ -18,20 +18,26 @@ from optnav.geometry.rotations import rotation
 
 _Length = Annotated[float, Field(ge=1e-3, le=1e4)]
 _CORNERS = np.array([(x, y, z) for z in (1, -1) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))], float)
-"""Of the platform: the four upper ones counterclockwise from the rig's origin, then the four below them."""
+"""Of a box: the four upper ones counterclockwise from that of least x and y, then the four below them."""
 _PAIRS = np.array(list(itertools.combinations(range(8), 2))).T
 _LIMIT_PAIRS = np.array([(a, b) for a, b in itertools.combinations(range(16), 2) if b - a != 8]).T
 _LEVEL = np.eye(3)
 
 
 class CableRig(Config):
-    """The frame, the platform and the cables. Cable `i` runs from a corner of the frame to the same corner of
-    the platform; with four exit points the lower cables also leave from the upper corners."""
+    """The frame, the platform and the cables.
+
+    Corners 1 to 4 of a box are its upper ones, counterclockwise from that of least x and y, and 5 to 8 lie
+    below them. Cable `i` leaves the frame at corner `i`; with four exit points, 5 to 8 leave at 1 to 4 too.
+    """
 
     size_m: tuple[_Length, _Length, _Length] = (8.61, 5.61, 4.5)
     """The frame's length, width and height."""
     exits: Literal[4, 8] = 4
     """How many corners of the frame the cables leave from."""
+    anchors: tuple[Annotated[int, Field(ge=1, le=8)], ...] = (2, 3, 4, 1, 8, 5, 6, 7)
+    """The platform's corner at which each cable ends. By default the upper cables go to the next corner and
+    the lower ones to the one before, so that they hold the platform's yaw and never cross."""
     platform_m: tuple[_Length, _Length, _Length] = (0.3, 0.3, 0.3)
     """The sides of the box at whose corners the cables end. Its center is the center of mass."""
     mass_kg: float = Field(20.0, ge=1e-3, le=1e6)
@@ -45,6 +51,8 @@ class CableRig(Config):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
+        if sorted(self.anchors) != list(range(1, 9)):
+            raise ValueError("anchors must list the corners 1 to 8, each once.")
         if self.min_tension_n >= self.max_tension_n:
             raise ValueError("min_tension_n must be below max_tension_n.")
         if any(inner >= outer for inner, outer in zip(self.platform_m, self.size_m, strict=True)):
@@ -59,7 +67,10 @@ class CableRig(Config):
 
     def arms_m(self, rig_from_platform: Array = _LEVEL) -> Array:
         """`(..., 8, 3)`: from the platform's center to where each cable ends, in the rig's axes."""
-        return np.asarray((_CORNERS * self.platform_m / 2) @ rig_from_platform.swapaxes(-1, -2))
+        return np.asarray(
+            (_CORNERS[np.subtract(self.anchors, 1)] * self.platform_m / 2)
+            @ rig_from_platform.swapaxes(-1, -2)
+        )
 
     def spans_m(self, position_m: ArrayLike, rig_from_platform: Array = _LEVEL) -> Array:
         """`(..., 8, 3)`: each cable, from the platform to the frame."""
@@ -105,7 +116,9 @@ def platform_pose(
         if np.abs(step).max() < 1e-12:
             break
     if (worst := np.abs(residual).max()) > tolerance_m:
-        raise InputError(f"No pose has these cable lengths: the best is off by {worst:.3g} m. Check their order.")
+        raise InputError(
+            f"No pose has these cable lengths: the best is off by {worst:.3g} m. Check their order."
+        )
     return position, attitude
 
 
@@ -168,5 +181,5 @@ def interferes(rig: CableRig, position_m: ArrayLike, rig_from_platform: Array = 
     a, b = _PAIRS[:, (exits[_PAIRS[0]] != exits[_PAIRS[1]]).any(axis=1)]
     apart = segment_distance(exits[a], -spans[..., a, :], exits[b], -spans[..., b, :])
     # From a corner of a box, a cable enters it only if it heads inward on all three axes.
-    inward = ((spans @ rig_from_platform) * _CORNERS < 0).all(axis=-1)
+    inward = ((spans @ rig_from_platform) * rig.arms_m() < 0).all(axis=-1)
     return np.asarray((apart < rig.clearance_m).any(axis=-1) | inward.any(axis=-1))

@@ -104,6 +104,18 @@ class CableCommands:
             f"at {self.time_s[first]:g} s and [{place}] m: {FAULTS[self.faults[first]]}"
         )
 
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The extremes that the winches must reach. Tensions are over the poses that have any."""
+        pulls = self.tension_n[np.isfinite(self.tension_n)]
+        return {
+            "poses": len(self.faults),
+            "feasible": not self.faults.any(),
+            "length_m": [self.length_m.min(), self.length_m.max()],
+            "max_rate_mps": np.abs(self.rate_mps).max(),
+            "tension_n": [pulls.min(), pulls.max()] if len(pulls) else None,
+        }
+
     def rows(self) -> list[dict[str, Any]]:
         """For a CSV file."""
         names = ["time_s", "x_m", "y_m", "z_m", "roll_deg", "pitch_deg", "yaw_deg"]

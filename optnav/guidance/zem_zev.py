@@ -51,7 +51,9 @@ class Descent:
         arrival_s = max(self.gate_s, time_s + self.horizon_s)
         place = self.gate_m + self.final_velocity_mps * (arrival_s - self.gate_s)
         target = np.concatenate([place, self.final_velocity_mps])
-        thrust = np.asarray(self.law(state[:6].copy(), target, arrival_s - time_s, natural_mps2.copy()), float)
+        thrust = np.asarray(
+            self.law(state[:6].copy(), target, arrival_s - time_s, natural_mps2.copy()), float
+        )
         if thrust.shape != (3,) or not np.isfinite(thrust).all():
             raise ValueError(f"the guidance law must return three finite numbers, not {thrust.tolist()}")
         return thrust

@@ -1,13 +1,13 @@
 """Models for navigating on landmarks in the frame that turns with the body."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.dynamics.rotating import RotatingFrame
 from optnav.geometry.camera import Camera
-from optnav.geometry.rotations import rotation, skew
+from optnav.geometry.rotations import cross, rotation, skew
 from optnav.navigation.ekf import Model
 from optnav.render.view import View
 from optnav.vision.landmarks.pose import project
@@ -26,17 +26,16 @@ POSE_BLOCK = np.ix_(POSE, POSE)
 _EYE = np.eye(SIZE)
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """The filter's model of one interval of flight."""
-
-    state: Array
-    """At its end."""
-    transition: Array
+def unmodeled_mps2(state: Array, thrust_mps2: Array) -> Array:
+    """What the state's errors of gravity and of thrust add to a commanded thrust."""
+    errors = state[THRUST]
+    return np.asarray(state[BIAS] + errors[0] * thrust_mps2 + cross(errors[1:], thrust_mps2))
 
 
-def step(state: Array, natural: tuple[Array, Array], thrust_mps2: Array, duration_s: float) -> Step:
-    """A state moved on, given `RotatingFrame.linearized` there.
+def step(
+    state: Array, natural: tuple[Array, Array], thrust_mps2: Array, duration_s: float
+) -> tuple[Array, Array]:
+    """A state moved on, and the transition matrix, given `RotatingFrame.linearized` at the start.
 
     The transition matrix is I + A t + (A t)² / 2 + (A t)³ / 6. The state follows the same series, which is
     exact to third order in time and needs the gravity field at one point.
@@ -48,20 +47,15 @@ def step(state: Array, natural: tuple[Array, Array], thrust_mps2: Array, duratio
     slope[VELOCITY, THRUST.start + 1 :] = -skew(thrust_mps2)
     rate = np.zeros(SIZE)
     rate[POSITION] = state[VELOCITY]
-    rate[VELOCITY] = natural[0] + thrust_mps2 + slope[VELOCITY, BIAS.start :] @ state[BIAS.start :]
+    rate[VELOCITY] = natural[0] + thrust_mps2 + unmodeled_mps2(state, thrust_mps2)
     scaled = slope * duration_s
     mean = _EYE + scaled / 2 + scaled @ scaled / 6
-    return Step(state + duration_s * (mean @ rate), _EYE + scaled @ mean)
+    return state + duration_s * (mean @ rate), _EYE + scaled @ mean
 
 
 def motion_model(frame: RotatingFrame, thrust_mps2: Array, time_s: float, duration_s: float) -> Model:
     """One interval under a commanded thrust."""
-
-    def model(state: Array) -> tuple[Array, Array]:
-        moved = step(state, frame.linearized(state, time_s), thrust_mps2, duration_s)
-        return moved.state, moved.transition
-
-    return model
+    return lambda state: step(state, frame.linearized(state, time_s), thrust_mps2, duration_s)
 
 
 def motion_noise(acceleration_m2_s4: Array, bias_m2_s5: float, duration_s: float) -> Array:

@@ -1,15 +1,16 @@
 """What a view of landmarks would tell of the camera's pose, and which landmarks tell the most."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.compiled import kernel
 from optnav.navigation.descent import POSE, POSE_BLOCK
 
 LEAST_LANDMARKS = 4
 """Three fix a pose; with a fourth a false match shows."""
-_IDENTITY = np.eye(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,9 @@ class Look:
     """`(n, 2, 2)`: that of the landmark's place on the map, which is the same in every image."""
 
 
+NOTHING = Look(np.empty(0, int), np.empty((0, 2, 6)), np.empty((0, 2, 2)), np.empty((0, 2, 2)))
+
+
 def fisher_information(partials: Array, noise_px2: Array) -> Array:
     """`Σ Hᵀ R⁻¹ H` over landmarks with independent errors. Its inverse is the Cramér-Rao bound."""
     return np.asarray((partials.swapaxes(1, 2) @ np.linalg.solve(noise_px2, partials)).sum(axis=0))
@@ -38,15 +42,15 @@ def position_bound_m2(information: Array) -> float:
     """
     scale = np.sqrt(np.diag(information))
     if not scale.all():
-        return np.inf
+        return math.inf
     values, vectors = np.linalg.eigh(information / np.outer(scale, scale))
-    return float(((vectors[:3] / scale[:3, None]) ** 2 / values).sum()) if values[0] > 1e-13 else np.inf
+    return float(((vectors[:3] / scale[:3, None]) ** 2 / values).sum()) if values[0] > 1e-13 else math.inf
 
 
 def informed(covariance: Array, information: Array) -> Array:
     """The filter's covariance after an image with this information on the pose. Either may be singular."""
     shared = covariance[:, POSE]
-    weight = np.linalg.solve(_IDENTITY + information @ covariance[POSE_BLOCK], information)
+    weight = np.linalg.solve(np.eye(6) + information @ covariance[POSE_BLOCK], information)
     after = covariance - shared @ weight @ shared.T
     return np.asarray((after + after.T) / 2)
 
@@ -62,18 +66,35 @@ def most_informative(partials: Array, noise_px2: Array, covariance: Array, count
     values, vectors = np.linalg.eigh(covariance)
     # Each landmark's two rows, in units of its noise and of the pose's uncertainty.
     rows = np.linalg.solve(np.linalg.cholesky(noise_px2), partials) @ (vectors * np.sqrt(np.abs(values)))
-    x, y = rows.swapaxes(0, 1).copy()
-    chosen: list[int] = []
-    for _ in range(count):
-        gain = (1 + (x * x).sum(axis=1)) * (1 + (y * y).sum(axis=1)) - (x * y).sum(axis=1) ** 2
-        gain[chosen] = -np.inf
-        chosen.append(best := int(gain.argmax()))
-        for axis in (x, y):  # Potter's square-root update, which keeps the first image's huge gains exact
-            row = axis[best]
-            total = 1 + row @ row
-            shrink = _IDENTITY - np.outer(row, row / (total + total**0.5))
-            x[:], y[:] = x @ shrink, y @ shrink
-    return np.array(chosen)
+    chosen = np.empty(count, np.int64)
+    _take_greedily(np.ascontiguousarray(rows), np.zeros(len(rows), bool), np.empty(6), chosen)
+    return chosen
+
+
+@kernel
+def _take_greedily(rows: Array, taken: Array, row: Array, chosen: Array) -> None:
+    for turn in range(len(chosen)):
+        best, most = 0, -1.0
+        for n in range(len(rows)):
+            xx, yy, xy = 1.0, 1.0, 0.0
+            for k in range(6):
+                x, y = rows[n, 0, k], rows[n, 1, k]
+                xx, yy, xy = xx + x * x, yy + y * y, xy + x * y
+            if not taken[n] and not xx * yy - xy * xy <= most:
+                best, most = n, xx * yy - xy * xy
+        chosen[turn], taken[best] = best, True
+        for axis in range(2):  # Potter's square-root update, which keeps the first image's huge gains exact
+            total = 1.0
+            for k in range(6):
+                row[k] = rows[best, axis, k]
+                total += row[k] * row[k]
+            for n in range(len(rows)):
+                for other in range(2):
+                    share = 0.0
+                    for k in range(6):
+                        share += rows[n, other, k] * row[k] / (total + math.sqrt(total))
+                    for k in range(6):
+                        rows[n, other, k] -= share * row[k]
 
 
 class Budget:

@@ -115,6 +115,11 @@ def _on_schedule(interval_s: float, now_s: float, prospects: Iterable[Prospect])
     return None
 
 
+def even_interval_s(last_s: float, images: int) -> float:
+    """The fixed interval that takes so many images from time zero to `last_s`."""
+    return last_s / (images - 1) if images > 1 else 2 * last_s
+
+
 def next_image_s(
     config: PlanningConfig, now_s: float, covariance: Array, prospects: Iterable[Prospect], budget: Budget
 ) -> float | None:

@@ -1,0 +1,109 @@
+"""Setting up the truth and the flight software apart, and flying them together."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.dynamics.rotating import RotatingFrame
+from optnav.missions.imaging import ARCSEC, Imager
+from optnav.missions.lander.config import LanderMission, ThrustErrors
+from optnav.missions.lander.navigator import Models, Navigator
+from optnav.missions.lander.scoring import Scorer, compare_planners
+from optnav.missions.lander.site import Site, Survey
+from optnav.missions.lander.software import FlightPlan, LanderSoftware, Pilot
+from optnav.missions.lander.truth import Craft
+from optnav.missions.loop import fly
+from optnav.missions.run import Run
+from optnav.navigation.descent import SIZE
+from optnav.render import Renderer
+from optnav.shapes.graded import Warp
+
+PRIOR, THRUSTERS, MAP, KNOWLEDGE = range(4)
+"""The keys of a run's random streams."""
+_LEAST_SIGMA = 1e-9
+"""Keeps the covariance positive definite, for filters that take its root."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ground:
+    """The world of a landing, which all runs share."""
+
+    renderer: Renderer
+    site: Site
+    survey: Survey
+    sun_m: Array
+    frame: RotatingFrame
+    start: Array
+    """The true position and velocity at time zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class Beliefs:
+    """What the craft of one run is told of the world."""
+
+    site: Site
+    frame: RotatingFrame
+    gravity_sigma_mps2: float = 0.0
+    gravity_walk_m2_s5: float = 0.0
+
+
+def map_warp(run: Run[Any, Any], survey: Survey) -> Warp:
+    """The errors of this run's map."""
+    return Warp.drawn(survey.cells, run.mission.map.warp, run.rng(MAP))
+
+
+def _navigator(run: Run[Any, Any], start: Array, beliefs: Beliefs, thrust: ThrustErrors) -> Navigator:
+    mission: LanderMission = run.mission
+    config, draws = mission.navigation, run.rng(PRIOR).normal(size=9)
+    attitude = math.radians(config.attitude_error_deg)
+    errors = np.repeat([config.position_error_m, config.velocity_error_mps, attitude], 3)
+    state = np.append(start, np.zeros(SIZE - 6))
+    state[:9] += errors * (np.sign(draws) if config.draw == "signs" else draws)
+    sigma = [
+        *errors[:6],
+        *[math.hypot(attitude, mission.imaging.star_tracker_bias_arcsec * ARCSEC)] * 3,
+        *[beliefs.gravity_sigma_mps2] * 3,
+        thrust.bias.size_sigma,
+        *[math.radians(thrust.bias.direction_sigma_deg)] * 3,
+    ]
+    models = Models(
+        beliefs.frame,
+        mission.step_s,
+        config.disturbance_mps2,
+        thrust.noise,
+        beliefs.gravity_walk_m2_s5,
+        mission.imaging.star_tracker_arcsec * ARCSEC,
+    )
+    return Navigator(models, state, np.diag(np.maximum(sigma, _LEAST_SIGMA) ** 2), run.plugins.get("filter"))
+
+
+def fly_lander(
+    run: Run[Any, Any], ground: Ground, beliefs: Beliefs, pilot: Pilot, thrust: ThrustErrors, legs_m: float
+) -> tuple[Craft, Scorer]:
+    """Fly to the end, and fill the columns that both missions have. Run 0 also compares the planners."""
+    mission: LanderMission = run.mission
+    survey, world = ground.survey, ground.renderer.body
+    software = LanderSoftware(
+        FlightPlan(beliefs.site, world.spin, ground.sun_m, mission.planning, mission.imaging.delay_s),
+        pilot,
+        survey.tracker(mission, run.measurements, map_warp(run, survey)),
+        _navigator(run, ground.start, beliefs, thrust),
+    )
+    if run.index == 0 and run.keeps_history:
+        compare_planners(run, software, ground.start)
+    # Ideal measurements need only what hides and shadows the landmarks, and the rough mesh is far quicker.
+    renderer = ground.renderer if run.measurements == "images" else Renderer(survey.rough, mission.camera)
+    imager = Imager(run, mission.imaging, renderer, survey.catalog.position_m, survey.catalog.diameter_m)
+    disturbance, rng = mission.navigation.disturbance_mps2, run.rng(THRUSTERS)
+    craft = Craft(
+        ground.frame, world, ground.sun_m, ground.start, ground.site.up, legs_m, thrust, disturbance, rng
+    )
+    scorer = Scorer(run, ground.site, craft, software, imager.bias)
+    try:
+        fly(craft, imager, software, scorer.watch)
+    finally:
+        scorer.finish()
+    return craft, scorer

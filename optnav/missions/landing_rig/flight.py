@@ -1,0 +1,73 @@
+"""One flight in the rig. It is flown in the terrain's frame, which is the rig's with another origin."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.csvfile import encode_csv
+from optnav.core.errors import InputError, log
+from optnav.dynamics.workspace import Workspace, cable_commands
+from optnav.missions.lander.config import ThrustErrors
+from optnav.missions.lander.flight import Beliefs, Ground, fly_lander
+from optnav.missions.lander.site import Site, Survey, site_renderer, sun_position_m
+from optnav.missions.landing_rig.config import RigMission
+from optnav.missions.landing_rig.path import RigPath, rig_commands, rig_frame, rig_workspace
+from optnav.missions.results import Results
+from optnav.missions.run import Measurements, Run, RunFailed
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """What all runs share."""
+
+    ground: Ground
+    path: RigPath
+    workspace: Workspace
+    corner_m: Array
+    """The rig's origin, in the terrain's frame."""
+
+
+def prepare(mission: RigMission, measurements: Measurements) -> Setup:
+    path, space = RigPath.planned(mission), rig_workspace(mission)
+    renderer, site_m = site_renderer(mission)
+    if renderer.body.mesh.closed:
+        raise InputError(
+            f"body.shape = {mission.body.shape!r}: the rig's floor is an open patch with z up, such as "
+            "'terrain'. To land on a whole body, use the mission 'landing'."
+        )
+    if complaint := cable_commands(
+        mission.rig, space, path.time_s, path.position_m, path.angles_deg
+    ).complaint:
+        log.warning("path: %s.", complaint)
+    site, frame = Site(site_m, np.eye(3)), rig_frame(mission)
+    corner_m = site_m - [*mission.path.end_m[:2], 0]
+    ground = Ground(
+        renderer,
+        site,
+        Survey.of(mission, renderer.body, site),
+        sun_position_m(mission.sun, renderer.body, site, mission.path.duration_s, mission.path.end_m[2]),
+        replace(frame, origin_m=frame.origin_m - corner_m @ frame.frame_from_body),
+        np.concatenate([corner_m + mission.path.start_m, mission.path.start_mps]),
+    )
+    return Setup(ground, path, space, corner_m)
+
+
+def fly_rig(run: Run[RigMission, Setup]) -> None:
+    setup, rig = run.setup, run.mission.rig
+    beliefs = Beliefs(setup.ground.site, setup.ground.frame)
+    craft, scorer = fly_lander(run, setup.ground, beliefs, setup.path, ThrustErrors(), rig.platform_m[2] / 2)
+    if craft.touched:
+        run.row["in_workspace"] = False
+        raise RunFailed(f"the platform touched the terrain at {craft.time_s:.3g} s")
+    flown_m = np.array(scorer.states)[:, :3] - setup.corner_m
+    commands = cable_commands(rig, setup.workspace, setup.path.time_s, flown_m, setup.path.angles_deg)
+    run.row["in_workspace"] = not commands.complaint
+    if run.row["images_unused"] == run.row["images"]:
+        raise RunFailed("the landmarks were never found")
+
+
+def files(results: Results) -> dict[str, str]:
+    """The cable commands of the planned path."""
+    assert isinstance(results.mission, RigMission)
+    return {"cables.csv": encode_csv(rig_commands(results.mission).rows())}

@@ -1,0 +1,115 @@
+"""The path that the rig is to fly, with the thrust that would fly it at the asteroid."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.csvfile import read_csv
+from optnav.core.errors import InputError
+from optnav.dynamics.gravity_files import read_gravity
+from optnav.dynamics.harmonics import HarmonicGravity
+from optnav.dynamics.rotating import RotatingFrame
+from optnav.dynamics.workspace import CableCommands, Workspace, cable_commands, platform_attitude, workspace
+from optnav.geometry.rotations import direction
+from optnav.geometry.spin import Spin
+from optnav.guidance.zem_zev import Descent
+from optnav.missions.lander.site import Site
+from optnav.missions.landing_rig.config import RigMission
+
+_CAMERA_FROM_PLATFORM = np.diag([1.0, -1.0, -1.0])
+_ANGLES = ("roll_deg", "pitch_deg", "yaw_deg")
+
+
+def rig_frame(mission: RigMission) -> RotatingFrame:
+    """The rig's frame, as a frame on the asteroid."""
+    config = mission.asteroid
+    if config.gravity_file:
+        gravity = read_gravity(config.gravity_file)
+    else:
+        gravity = HarmonicGravity.from_tables(config.gm_m3_s2, config.radius_m, [[1.0]], [[0.0]])
+    up = direction(math.radians(config.longitude_deg), math.radians(config.latitude_deg))
+    site = Site.facing(config.radius_m * up, up)
+    spin = Spin(rate=math.tau / (3600 * config.period_h) if config.period_h else 0.0)
+    return RotatingFrame(gravity, spin, site.position_m - mission.path.end_m[:2] @ site.axes[:2], site.axes)
+
+
+def rig_workspace(mission: RigMission, exits: int | None = None) -> Workspace:
+    """The workspace of the mission's rig, or of the same with another number of exit points."""
+    natural_mps2 = rig_frame(mission).linearized(np.zeros(6))[0]
+    return workspace(mission.rig.changed({"exits": exits}) if exits else mission.rig, -natural_mps2[2])
+
+
+@dataclass(frozen=True, eq=False)
+class RigPath:
+    """A pose and a thrust for each step. As a pilot it plays them back, whatever the estimate."""
+
+    step_s: float
+    position_m: Array
+    angles_deg: Array
+    thrust_mps2: Array
+
+    @classmethod
+    def planned(cls, mission: RigMission) -> "RigPath":
+        """The path of least effort from the start to the end, with the attitude eased to level."""
+        config, frame, step_s = mission.path, rig_frame(mission), mission.step_s
+        steps = round(config.duration_s / step_s)
+        descent = Descent(np.array(config.end_m), steps * step_s, np.zeros(3), 3 * step_s)
+        states, thrusts = [np.array(config.start_m + config.start_mps)], []
+        for time_s in step_s * np.arange(steps):
+            thrusts.append(descent.thrust(states[-1], time_s, frame.linearized(states[-1])[0]))
+            states.append(frame.step(states[-1], thrusts[-1], time_s, step_s))
+        left = np.linspace(1, 0, steps + 1)[:, None]
+        return cls(
+            step_s, np.array(states)[:, :3], left**2 * (3 - 2 * left) * config.start_deg, np.array(thrusts)
+        )
+
+    @property
+    def time_s(self) -> Array:
+        return self.step_s * np.arange(len(self.position_m))
+
+    def thrust(self, state: Array, time_s: float, natural_mps2: Array) -> Array:
+        return np.asarray(self.thrust_mps2[round(time_s / self.step_s)])
+
+    def attitude(self, state: Array, time_s: float) -> Array:
+        angles_deg = self.angles_deg[round(time_s / self.step_s)]
+        return np.asarray(_CAMERA_FROM_PLATFORM @ platform_attitude(angles_deg).T)
+
+    def sees(self, state: Array) -> bool:
+        return True
+
+    def done(self, state: Array, time_s: float) -> bool:
+        return round(time_s / self.step_s) >= len(self.thrust_mps2)
+
+    def review(self, state: Array, covariance: Array, time_s: float, fix_s: float | None) -> bool:
+        return not self.done(state, time_s)
+
+
+def read_trajectory(path: str | Path) -> tuple[Array, Array, Array]:
+    """Times, positions, and roll, pitch and yaw, from a CSV file. An angle that has no column is zero."""
+    columns = {"time_s": ["time", "t", "t_s"]} | {f"{axis}_m": [axis] for axis in "xyz"}
+    angles = {name: [name.removesuffix("_deg")] for name in _ANGLES}
+    table = read_csv(path, columns | angles, required=list(columns))
+    if len(table) < 2:
+        raise InputError(f"{path}: a trajectory needs at least two rows.")
+    names = [*columns, *angles]
+    values = np.column_stack(
+        [table.numbers(name) if name in table else np.zeros(len(table)) for name in names]
+    )
+    for row, column in np.argwhere(np.abs(values) > [1e10] + [1e6] * 6)[:1].tolist():
+        raise table.error(row, names[column], "far too large for a rig. Check the units.")
+    for row in np.flatnonzero(np.diff(values[:, 0]) < 1e-6)[:1].tolist():
+        raise table.error(row + 1, "time_s", "times must rise, by at least a microsecond a row.")
+    return values[:, 0], values[:, 1:4], values[:, 4:]
+
+
+def rig_commands(mission: RigMission, trajectory: str | Path | None = None) -> CableCommands:
+    """The cable commands of the mission's path, or of a CSV file's, checked against the rig's workspace."""
+    if trajectory is None:
+        path = RigPath.planned(mission)
+        poses = path.time_s, path.position_m, path.angles_deg
+    else:
+        poses = read_trajectory(trajectory)
+    return cable_commands(mission.rig, rig_workspace(mission), *poses)

@@ -1,0 +1,156 @@
+"""From a lander's pictures to measured landmarks: which to look for, how long to expose, and the first lock."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.navigation.descent import POSE_BLOCK
+from optnav.navigation.information import LEAST_LANDMARKS, Budget, Look
+from optnav.navigation.signals import Picture
+from optnav.render import CameraConfig, View
+from optnav.vision.landmarks import Matcher, Matches, Pose
+from optnav.vision.landmarks.correlate import SIDE
+from optnav.vision.landmarks.pose import project, spread
+
+_CANDIDATES = 3
+"""The landmarks that are weighed, over those that are measured."""
+_CELL_PX = 5.5
+"""Where the map's cells look larger than this, most matches fail."""
+_SCALE_STEP = 1.15
+"""Between the heights that a search tries. Templates still match when their scale is off by half of it."""
+_SEARCH_SIGMAS = 3.0
+_MOST_HEIGHTS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """The landmarks that one picture gives to the filter."""
+
+    rows: Array
+    points_m: Array
+    pixels: Array
+    noise_px2: Array
+    """`(n, 2, 2)`, with the map's errors."""
+
+
+class LandmarkTracker:
+    """Foresees views of the onboard map, and measures the best of their landmarks."""
+
+    def __init__(
+        self,
+        camera: CameraConfig,
+        scout: Matcher,
+        matcher: Matcher | None,
+        cell_m: Array,
+        per_image: int,
+        sigma_px: float,
+    ) -> None:
+        """`scout` has the same catalog on a rough model, and says quickly what will be visible and lit.
+
+        With ideal measurements there is no `matcher`. `cell_m` is the map's resolution at each landmark,
+        and `sigma_px` the noise to expect of a measurement.
+        """
+        self.camera, self.catalog = scout.camera, scout.catalog
+        self.budget = Budget(per_image, len(self.catalog))
+        self._config, self._scout, self._matcher, self._sigma_px = camera, scout, matcher, sigma_px
+        self._cell_m = cell_m
+        self._exposure_s: float | None = None if camera.exposure_s == "auto" else camera.exposure_s
+
+    def look(self, view: View) -> Look:
+        """The landmarks that a view would show: in the frame, of a usable size, lit and not hidden."""
+        return self._look(view, self._candidates(view, np.arange(len(self.catalog))))
+
+    def exposure_s(self, sun_distance_au: float) -> float:
+        """From the last picture; at first, from the map's albedo."""
+        config = self._config
+        if self._exposure_s is None:
+            rate = self._scout.model.body.albedo * config.electron_rate(sun_distance_au)
+            self._exposure_s = min(
+                config.exposure_fill * config.sensor.capacity_e / rate, config.max_exposure_s
+            )
+        return self._exposure_s
+
+    def measure(
+        self, picture: Picture, view: View, covariance: Array, height_m: float, locked: bool
+    ) -> Measured | None:
+        """Up to the budget's landmarks; None if too few are found.
+
+        `view` and `covariance` are the filter's, and `height_m` is its distance from the ground. Unless the
+        last picture gave a lock, the search is wider, and tries more landmarks than it keeps.
+        """
+        if self._matcher is None or picture.image is None:
+            matches = self._reported(picture, view)
+        else:
+            self._follow_brightness(picture.image)
+            prior = Pose(view, covariance[POSE_BLOCK])
+            if locked:
+                look = self.look(view)
+                rows = look.rows[self.budget.choose(look, covariance)]
+                matches = self._matcher.match(picture.image, Pose(view, 4 * prior.covariance), rows).matches
+            if not locked or len(matches) < LEAST_LANDMARKS:
+                matches = self._search(self._matcher, picture.image, prior, height_m)
+        if len(matches) < LEAST_LANDMARKS:
+            return None
+        look = replace(self._look(view, matches.rows), noise_px2=matches.covariance_px2)
+        chosen = self.budget.choose(look, covariance)
+        rows, noise = look.rows[chosen], self.budget.noise_px2(look)[chosen]
+        self.budget.uses[rows] += 1
+        return Measured(rows, self.catalog.position_m[rows], matches.pixel[chosen], noise)
+
+    def _candidates(self, view: View, rows: Array) -> Array:
+        """Those that the map resolves well enough at this range, which hands over to ever smaller ones."""
+        scout, most = self._scout, _CANDIDATES * self.budget.per_image
+        distance_m = np.linalg.norm(self.catalog.position_m[rows] - view.position_body_m, axis=1)
+        limit_px = _CELL_PX * max(scout.model.span_px(view) // (5 * SIDE), 1)  # a larger frame can be binned
+        sharp = scout.candidates(
+            view, rows[self._cell_m[rows] * self.camera.fx_px <= limit_px * distance_m], most
+        )
+        return sharp if len(sharp) >= self.budget.per_image else scout.candidates(view, rows, most)
+
+    def _look(self, view: View, rows: Array) -> Look:
+        partials = project(self.camera, view, self.catalog.position_m[rows])[1]
+        noise = np.broadcast_to(self._sigma_px**2 * np.eye(2), (len(rows), 2, 2))
+        return Look(rows, partials, noise, spread(partials[..., :3], self.catalog.covariance_m2[rows]))
+
+    def _reported(self, picture: Picture, view: View) -> Matches:
+        """Those ideal points that the matcher would have tried."""
+        if picture.point_ids is None or picture.points_px is None:
+            return Matches()
+        rows = self._candidates(view, picture.point_ids)
+        pixels = picture.points_px[np.searchsorted(picture.point_ids, rows)]
+        return Matches(
+            rows, pixels, np.tile(self._sigma_px**2 * np.eye(2), (len(rows), 1, 1)), np.ones(len(rows))
+        )
+
+    def _search(self, matcher: Matcher, image: Array, prior: Pose, height_m: float) -> Matches:
+        """Match from a poor prior. Correlation finds a shift but not a scale, so several heights are tried."""
+        boresight, covariance = prior.view.camera_from_body[2], prior.covariance.copy()
+        sigma_m = math.sqrt(boresight @ covariance[:3, :3] @ boresight)
+        offsets = height_m * (_SCALE_STEP ** np.arange(-_MOST_HEIGHTS, _MOST_HEIGHTS + 1) - 1)
+        offsets = offsets[np.abs(offsets) <= _SEARCH_SIGMAS * sigma_m]
+        if len(offsets) > 1:
+            squeeze = np.eye(6)
+            share = min(height_m * (_SCALE_STEP - 1) / 2 / sigma_m, 1)
+            squeeze[:3, :3] -= (1 - share) * np.outer(boresight, boresight)
+            covariance = squeeze @ covariance @ squeeze.T
+        else:
+            covariance *= 4
+        for offset in sorted(offsets.tolist(), key=abs)[:_MOST_HEIGHTS]:
+            view = replace(prior.view, position_body_m=prior.view.position_body_m - offset * boresight)
+            fix = matcher.match(
+                image, Pose(view, covariance), most=max(_CANDIDATES * self.budget.per_image, 30)
+            )
+            if fix.found and len(fix.matches) >= 2 * LEAST_LANDMARKS:
+                return fix.matches
+        return Matches()
+
+    def _follow_brightness(self, image: Array) -> None:
+        config, sensor = self._config, self._config.sensor
+        if config.exposure_s != "auto" or self._exposure_s is None:
+            return
+        bright = float(np.quantile(image[::4, ::4], 0.998))
+        fill = (bright - sensor.bias_dn) / (sensor.saturation_dn - sensor.bias_dn)
+        change = 0.4 if fill > 0.98 else min(config.exposure_fill / max(fill, 1e-9), 4)
+        self._exposure_s = min(self._exposure_s * change, config.max_exposure_s)
