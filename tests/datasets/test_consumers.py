@@ -94,7 +94,7 @@ def test_run_lengths_are_pycocotools():
 
 @pytest.mark.parametrize("kind", ["bbox", "segm"])
 def test_coco_scores_itself_perfectly(rough, tmp_path, rows_of, kind):
-    export_dataset(rough, tmp_path, "coco", workers=1)
+    export_dataset(rough, tmp_path, "coco", min_visible=0.1, min_lit=0, workers=1)
     truth = COCO(tmp_path / "annotations/instances_train.json")
     annotations = truth.dataset["annotations"]
     assert {annotation["category_id"] for annotation in annotations} == {1, 2, 3}
