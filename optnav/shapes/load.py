@@ -12,6 +12,7 @@ from optnav.core.bundled import bundled, find
 from optnav.core.config import load_config, merged, validate
 from optnav.core.constants import G_M3_KG_S2
 from optnav.core.errors import InputError, log
+from optnav.core.textfile import file_version
 from optnav.geometry.spin import Spin
 from optnav.shapes.body import Body, resized
 from optnav.shapes.config import BodyConfig, SpinConfig
@@ -21,15 +22,6 @@ from optnav.shapes.procedural.generate import generate
 
 DENSITY_KG_M3 = 2000.0
 _NOTED: set[tuple[str, tuple[str, ...]]] = set()
-
-
-def _stamp(path: str | Path | None) -> object:
-    """What changes when a file does. A file that is missing is left for its reader to report."""
-    try:
-        status = Path(path or "").stat()
-    except (OSError, ValueError):
-        return None
-    return path and (status.st_mtime_ns, status.st_size, status.st_ino)
 
 
 @lru_cache(maxsize=64)
@@ -125,9 +117,10 @@ def load_body(config: BodyConfig) -> Body:
     """
     own = BodyConfig.model_construct(**{key: getattr(config, key) for key in BodyConfig.model_fields})
     path = find("shape", config.shape).absolute()
-    description = _description(own, path, _stamp(path))
+    description = _description(own, path, file_version(path))
     bare = description.model_copy(update={"spin": SpinConfig(), "mass_kg": None, "density_kg_m3": None})
-    body, volume = _geometry(bare, (_stamp(description.shape), _stamp(description.albedo_file)))
+    stamps = tuple(file_version(Path(file)) for file in (description.shape, description.albedo_file) if file)
+    body, volume = _geometry(bare, stamps)
     mass = description.mass_kg
     if mass is None:
         density = DENSITY_KG_M3 if description.density_kg_m3 is None else description.density_kg_m3

@@ -136,10 +136,14 @@ class Mesh:
         return sums
 
     def moved(self, scale: float, origin_m: Array | float) -> "Mesh":
-        """With its origin moved to `origin_m`, and then scaled. What is known of its edges is kept."""
+        """With its origin moved to `origin_m`, and then scaled."""
         mesh = Mesh((self.vertices_m - origin_m) * scale, self.facets, self.albedo)
-        vars(mesh).update({key: vars(self)[key] for key in ("watertight", "closed") if key in vars(self)})
-        return mesh
+        return mesh.knowing(True, self.volume_m3 * scale**3) if vars(self).get("watertight") else mesh
+
+    def knowing(self, watertight: bool, volume_m3: float) -> "Mesh":
+        """The mesh itself, spared from measuring what is known already."""
+        vars(self).update(watertight=watertight, volume_m3=volume_m3)
+        return self
 
     def part(self, rows: Array | slice) -> "Mesh":
         """The mesh of some facets, by index or by mask, without the vertices that they leave unused."""

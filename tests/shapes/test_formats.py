@@ -4,8 +4,11 @@ import re
 import numpy as np
 import pytest
 import trimesh
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from optnav.core.errors import InputError
+from optnav.shapes.formats.read import read_shape
 from optnav.shapes.formats.rows import scan
 
 
@@ -196,6 +199,7 @@ def test_faults_in_every_layout_name_their_line(layouts, load, save):
         (b"900000000 1800000000\n1 2 3\n", "past the limit"),
         (b"OFF", "must open with its counts"),
         (b"2\n1 0 0 0\n2 1 0 0\n0\n1 1 2 2\n", "line 4: the count of facets"),
+        (b"v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3 4\nf 2 1 4 3\n", "closed but flat"),
         (b"4096\n1 2 3\n", "past the limit"),
         (
             b"ply\nformat binary_little_endian 1.0\nelement vertex 3\nproperty float x\nproperty float y\n"
@@ -215,3 +219,36 @@ def test_a_huge_file_is_refused_unread(load, tmp_path):
         file.truncate(3_000_000_000)
     with pytest.raises(InputError, match="past the limit of 2 GB"):
         load(tmp_path / "huge.obj")
+
+
+_SOLID = trimesh.creation.icosahedron()
+_SAMPLES = [
+    *(_SOLID.export(file_type=kind).encode() for kind in ("obj", "off", "stl_ascii")),
+    *(_SOLID.export(file_type=kind) for kind in ("ply", "stl")),
+    _SOLID.export(file_type="ply", encoding="ascii"),
+    b"4\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n4\n1 1 3 2\n2 1 2 4\n3 2 3 4\n4 3 1 4\n",
+    "".join(f"{lon} {lat} 2\n" for lat in (-60, 0, 60) for lon in range(0, 360, 60)).encode(),
+]
+_PIECES = st.sampled_from([b"\n", b" ", b"0", b"-", b"e29", b"e-300", b"/", b"\nv\n", b"\n0\n"]) | st.binary(
+    max_size=4
+)
+
+
+@settings(max_examples=400)
+@given(
+    st.sampled_from(_SAMPLES),
+    st.lists(st.tuples(st.floats(0, 1), st.sampled_from([0, 1, 7, 9999]), _PIECES), max_size=3),
+)
+def test_a_damaged_file_gives_a_usable_mesh_or_an_input_error(tmp_path_factory, content, edits):
+    for share, length, piece in edits:
+        place = int(share * len(content))
+        content = content[:place] + piece + content[place + length :]
+    (path := tmp_path_factory.getbasetemp() / "damaged.txt").write_bytes(content)
+    try:
+        mesh = read_shape(path).mesh
+    except InputError as error:
+        assert "damaged.txt" in str(error)
+        return
+    assert np.isfinite(mesh.vertices_m).all()
+    assert np.array_equal(np.unique(mesh.facets), np.arange(len(mesh.vertices_m)))
+    assert mesh.mean_diameter_m > 0

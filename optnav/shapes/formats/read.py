@@ -141,6 +141,8 @@ def read_shape(path: Path, units: str | None = None, albedo_file: Path | None = 
     mesh, mended = mend(replace(read, vertices_m=read.vertices_m * METERS[unit]), contents.seams)
     if not len(mesh.facets):
         raise InputError(f"{path}: no facet has any area. Check the coordinates.")
+    if mesh.closed and mesh.volume_m3 <= 1e-12 * mesh.extent_m.max() ** 3:
+        raise InputError(f"{path}: the surface is closed but flat, with no volume. Keep one side of it.")
     # Rows of v and f announce no count. A cut shows as a last line without its end, and a body left open.
     cut = contents.unended_line and len(mesh.facets) > 20 and not mesh.closed
     if cut and (len(mesh.vertices_m) < 0.9 * len(read.vertices_m) or surrounds(mesh)):

@@ -41,11 +41,15 @@ def _read(path: Path) -> Body:
             for kind in ("craters", "boulders")
         )
         mesh = Mesh(stored["vertices_m"], stored["facets"], stored["albedo"])
+        mesh.knowing(bool(stored["watertight"]), float(stored["volume_m3"]))
         return Body(mesh, craters=craters, boulders=boulders, smooth=True, site_m=stored.get("site_m"))
 
 
 def _write(path: Path, body: Body) -> None:
-    arrays = {field.name: getattr(body.mesh, field.name) for field in fields(Mesh)}
+    arrays = {
+        name: getattr(body.mesh, name)
+        for name in ("vertices_m", "facets", "albedo", "watertight", "volume_m3")
+    }
     for kind, features in (("craters", body.craters), ("boulders", body.boulders)):
         arrays |= {f"{kind}_{field.name}": getattr(features, field.name) for field in fields(Features)}
     if body.site_m is not None:
