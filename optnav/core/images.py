@@ -125,7 +125,7 @@ def grey(image: Array, origin: object = "image") -> Array:
         colored = image.shape[2] > 2 and (image[..., 1:3] != image[..., :1]).any()
         with np.errstate(invalid="ignore"):
             image = image[..., :3] @ _LUMA if colored else image[..., 0]
-    return np.ascontiguousarray(image, np.uint8 if image.dtype == bool else image.dtype.newbyteorder("="))
+    return np.ascontiguousarray(image, np.float32 if image.dtype == bool else image.dtype.newbyteorder("="))
 
 
 def read_image(path: str | Path) -> Array:

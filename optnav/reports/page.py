@@ -77,6 +77,8 @@ class Strip:
 
     pictures: Sequence[Picture]
     caption: str = ""
+    wide: bool = False
+    """Whether each picture gets about twice the width."""
 
 
 @dataclass(frozen=True)

@@ -77,6 +77,16 @@ def _grain(image: Array, stride: int) -> float:
     return float(steps[len(steps) * 68 // 100]) / math.sqrt(2) if steps.size else 0.0
 
 
+def _clipped_sigma(image: Array, stride: int, floor: float) -> float:
+    """The noise of a sky that is clipped at `floor`, from the upper tail of the neighbors of pixels there."""
+    beside = image[::stride, 1::stride][image[::stride, :-1:stride] == floor].astype(float)
+    beside = np.sort(beside[np.isfinite(beside)])
+    tail, body = (
+        (beside[int(share * len(beside))] - floor for share in (0.975, 0.85)) if beside.size else (0, 0)
+    )
+    return float(tail) / 1.7 if body else 0.0
+
+
 def _fit_slope(samples: Array, sky: Array, shape: tuple[int, ...], stride: int) -> tuple[Array, float]:
     """A biquadratic surface through the samples within the range of `sky`, and their scatter about it."""
     ys, xs = (np.vander(np.linspace(-1, 1, size), 3) for size in shape)
@@ -116,24 +126,34 @@ def estimate_background(image: Array, sensor: SensorConfig | None = None) -> Bac
     # A noiseless image still needs a scale for what is negligible.
     step = 1.0 if whole else 1e-6 * max(-ordered.item(0), ordered.item(-1), 1e-25)
     start, end, level, sigma = _darkest_population(ordered, step)
-    if 2 * end < len(ordered) and ordered[start] == ordered[end * 9 // 10]:  # perhaps padding, and not sky
+    clipped = (
+        _clipped_sigma(image, stride, ordered.item(0)) if ordered[0] == ordered[len(ordered) // 4] else 0.0
+    )
+    if clipped:
+        sigma = max(sigma, clipped)
+    elif 2 * end < len(ordered) and ordered[start] == ordered[end * 9 // 10]:  # perhaps padding, and not sky
         first, last, rest_level, rest_sigma = _darkest_population(ordered[end:], step)
         if 2 * (last - first) > len(ordered) and rest_sigma < 1.5 * _grain(image, stride):
             start, end, level, sigma = end + first, end + last, rest_level, rest_sigma
 
     slope, least = None, _read_noise_dn(sensor) if sensor else step
-    if end - start > _MIN_SAMPLES_FOR_SLOPE and not 0.5 * least < sigma < 1.3 * least:
+    if end - start > _MIN_SAMPLES_FOR_SLOPE and not clipped and not 0.5 * least < sigma < 1.3 * least:
         grain = _grain(image, stride) + step / 2
         if sigma > 1.3 * grain:
             surface, scatter = _fit_slope(samples, ordered[start:end], image.shape, stride)
-            if scatter < 3 * grain:
+            glaring = (
+                sensor and whole and level - sensor.bias_dn > sensor.capacity_e / sensor.gain_e_per_dn / 5
+            )
+            if scatter < 3 * grain and not glaring:
                 slope, sigma = surface - np.float32(level), scatter
             else:  # this is ground, not sky
                 level, sigma = ordered.item(len(ordered) // 200), grain
 
     full = 2.0 ** (8 * image.itemsize - (image.dtype.kind == "i")) - 1 if whole else math.inf
     if sensor and _could_be_dn(level, sigma, whole, sensor):
-        sigma = least if sigma < least * (1 + 2 / math.sqrt(end - start)) else sigma
+        known = math.sqrt(least**2 + max(level - sensor.bias_dn, 0) / sensor.gain_e_per_dn)
+        if sigma < known * (1 + 6 / math.sqrt(end - start)):  # in a small window, a source's wings add to it
+            sigma = max(least, min(sigma, known))
         well = sensor.bias_dn + sensor.full_well_e / sensor.gain_e_per_dn - 4 * least
         noise = Noise(sigma, 1 / sensor.gain_e_per_dn, sensor.gain_pattern, True)
         return Background(level, slope, noise, min(sensor.saturation_dn, well, full))

@@ -19,6 +19,7 @@ from optnav.vision.phase import surface_of
 from optnav.vision.source import Source, central_spread, principal_variances
 
 _SKETCH_PX = 40
+_LOOSE_SCALE = 0.3
 _MAX_SKETCH_PX = 1500
 _PLAIN_LAWS: dict[str, Law] = {"lambert": lambert, "lommel-seeliger": lommel_seeliger}
 
@@ -38,6 +39,13 @@ class Pose(NamedTuple):
         return Pose(self.x + x, self.y + y, self.range_m / math.exp(growth), self.turn + change[3:6])
 
 
+class Guess(NamedTuple):
+    """Where a fit starts. Its range is a prior too."""
+
+    pose: Pose
+    scale_sigma: float
+
+
 class Match(NamedTuple):
     x: float
     y: float
@@ -45,6 +53,8 @@ class Match(NamedTuple):
     """From noise alone."""
     systematic: float
     """From the shape (1σ)."""
+    misfit: float = 0.0
+    """Tells the better of one method's matches."""
 
 
 def binned(image: Array, step: int) -> Array:
@@ -96,7 +106,7 @@ class Studio:
             model,
             surface_of(context),
         )
-        self._sun, self._attitude, self._range_m = unit(sun), np.asarray(attitude, float), context.range_m
+        self._sun, self._attitude = unit(sun), np.asarray(attitude, float)
         self.context = context
         self._focal_px = math.sqrt(self.camera.fx_px * self.camera.fy_px)
 
@@ -128,7 +138,7 @@ class Studio:
             raise NotFound("the model shows no lit ground from here")
         return sketch, corner + (step - 1) / 2
 
-    def light(self, pose: Pose) -> tuple[float, float, float]:
+    def _light(self, pose: Pose) -> tuple[float, float, float]:
         """The model's center of brightness from its center, and its RMS width along its longest axis, in pixels."""
         step = self.diameter_px(pose) / _SKETCH_PX
         sketch, first = self._sketch(pose, step)
@@ -160,27 +170,29 @@ class Studio:
             pose = pose._replace(x=float(x), y=float(y))
         return pose
 
-    def first_guess(self, source: Source, x: float, y: float) -> tuple[Pose, float]:
-        """The pose that puts the model's light at `(x, y)`, and the range to expect.
+    def guesses(self, source: Source, x: float, y: float, width_px: float) -> list[Guess]:
+        """Poses that put the model's light at `(x, y)`.
 
-        That is the context's range, unless there is none or the body's size plainly contradicts it.
+        One is at the context's range. Where there is none, or the light's RMS width contradicts it, one is at
+        the range that the width implies.
         """
-        by_size_m = self.model.body.mesh.mean_diameter_m * self._focal_px / max(4 * source.size, 0.01)
-        pose = Pose(x, y, self._range_m or max(by_size_m, 1.5 * self.model.body.mesh.radius_m))
-        if source.cut and source.size > 2:
-            if not self._range_m:
+        mesh, range_m, sigma = self.model.body.mesh, self.context.range_m, self.model.scale_sigma
+        by_width_m = mesh.mean_diameter_m * self._focal_px / max(4 * width_px, 0.01)
+        pose = Pose(x, y, range_m or max(by_width_m, 1.5 * mesh.radius_m))
+        if source.cut and width_px > 2:
+            if not range_m:
                 raise NotFound("the body is cut by the edge, and its range is not known")
-            return self._correlated(source, pose), pose.range_m
-        offset_x, offset_y, width = self.light(pose)
-        resolved = source.size**2 > source.field.blur.variance_px2 and source.peak < source.saturation
-        growth = source.size / width if resolved or not self._range_m else 1.0
-        growth = max(growth, 1e-3)
-        trusted = self._range_m and abs(math.log(growth)) < 3 * self.model.scale_sigma + 0.1
-        if trusted:
-            return pose._replace(x=x - offset_x, y=y - offset_y), pose.range_m
-        return Pose(
-            x - growth * offset_x, y - growth * offset_y, pose.range_m / growth
-        ), pose.range_m / growth
+            return [Guess(self._correlated(source, pose), sigma)]
+        offset_x, offset_y, own_width_px = self._light(pose)
+        growth = max(width_px / own_width_px, 1e-3)
+        as_told = Guess(pose._replace(x=x - offset_x, y=y - offset_y), sigma)
+        as_seen = Guess(
+            Pose(x - growth * offset_x, y - growth * offset_y, pose.range_m / growth), _LOOSE_SCALE
+        )
+        if not range_m:
+            return [as_seen]
+        resolved = width_px**2 > source.field.blur.variance_px2
+        return [as_told, as_seen] if resolved and abs(math.log(growth)) > 2 * sigma + 0.1 else [as_told]
 
 
 class Canvas:
@@ -199,9 +211,10 @@ class Canvas:
         self.box, self.signal = box, binned(field.signal[inside], self.step)
         labels = field.labels[inside]
         foreign = (labels > 0) & ~np.isin(labels, source.component.labels)
-        spoiled = foreign | (field.bad[inside] == VOID) | (field.signal[inside] >= source.saturation)
-        self.usable = binned(spoiled, self.step) == 0
-        """Pixels with no other source, no gap and no saturation."""
+        self.clear = binned(foreign | (field.bad[inside] == VOID), self.step) == 0
+        """Pixels with no other source and no gap."""
+        self.usable = self.clear & (binned(field.signal[inside] >= source.saturation, self.step) == 0)
+        """Those that are not saturated either."""
 
     def to_frame(self, points: Array) -> Array:
         """Full-frame pixels from this grid's."""

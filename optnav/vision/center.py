@@ -20,9 +20,9 @@ class OnboardModel:
 
     body: Body
     surface: SurfaceConfig = field(default_factory=SurfaceConfig)
-    scale_sigma: float = 0.05
+    scale_sigma: float = 0.03
     """Of its size over its range, as a fraction. An image cannot tell the two apart."""
-    attitude_sigma_deg: float = 2.0
+    attitude_sigma_deg: float = 1.0
     """About each axis."""
 
 

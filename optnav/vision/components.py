@@ -9,8 +9,8 @@ from optnav.core.arrays import Array
 from optnav.core.compiled import inline_kernel, kernel
 from optnav.vision.background import Noise
 
-_CLEAR_SIGMAS = 2.5
-_SUMS, _COLUMNS = 18, 26
+CLEAR_SIGMAS = 2.5
+_SUMS, _COLUMNS = 24, 32
 
 
 class Component(NamedTuple):
@@ -23,6 +23,8 @@ class Component(NamedTuple):
     """The same for the signal's variance."""
     clear: list[float]
     """The same for the signal that is clear of the noise."""
+    footprint: list[float]
+    """The same for one, where the signal is clear of the noise."""
     highest: list[float]
     """The largest -x, -y, x and y, signal, signal at the image's edge, and kind of bad pixel."""
     ties: float
@@ -34,6 +36,7 @@ class Component(NamedTuple):
             list(map(add, self.light, other.light)),
             list(map(add, self.variance, other.variance)),
             list(map(add, self.clear, other.clear)),
+            list(map(add, self.footprint, other.footprint)),
             list(map(max, self.highest, other.highest)),
             self.ties,
         )
@@ -80,7 +83,8 @@ def _flood(
                 value, u, v = np.float64(signal[y, x]), float(x), float(y)
                 light = value if value > 0 else 0.0
                 variance = sky * sky + light * (shot + pattern * pattern * light)
-                weights = value, variance, value * (value > _CLEAR_SIGMAS * sky)
+                clear = 1.0 if value > CLEAR_SIGMAS * sky else 0.0
+                weights = value, variance, value * clear, clear
                 powers = 1.0, u, v, u * u, u * v, v * v
                 for k in range(_SUMS):
                     table[count, k] += weights[k // 6] * powers[k % 6]
@@ -109,6 +113,6 @@ def components(
     table = np.empty((signal.size // 16 + 4, _COLUMNS))  # pages that stay untouched cost nothing
     count = _flood(signal, bad, threshold, smoothed, ignore_lone, noise[:3], labels, stack, table)
     return labels, [
-        Component([label], row[:6], row[6:12], row[12:_SUMS], row[_SUMS:-1], row[-1])
+        Component([label], row[:6], row[6:12], row[12:18], row[18:_SUMS], row[_SUMS:-1], row[-1])
         for label, row in enumerate(table[:count].tolist(), 1)
     ]

@@ -1,7 +1,6 @@
-"""Finding the sources in a frame, and choosing the body among them."""
+"""Finding the sources of light in a frame."""
 
 import math
-from functools import reduce
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from optnav.geometry.camera import Window
 from optnav.vision.background import Background, estimate_background, remove_smear
 from optnav.vision.center import Context, NotFound
 from optnav.vision.cleaning import UNKNOWN_BLUR, Blur, blur_of, repair
-from optnav.vision.components import Component, components
+from optnav.vision.components import CLEAR_SIGMAS, Component, components
 from optnav.vision.source import Field, Source, central_spread, principal_variances
 
 _SMOOTHED_NOISE = 0.375  # what 3 × 3 binomial smoothing leaves of white noise
@@ -64,52 +63,20 @@ def _without_smear(signal: Array, found: list[Component], sky: float) -> bool:
 
 
 def _is_track(component: Component, field: Field) -> bool:
-    """Whether a component is thinner than the optics allow: a cosmic ray too faint to be repaired."""
-    if field.blur.neighbor < _LEAST_BLUR or component.clear[0] < 40 * field.noise.sky:
+    """Whether a component is thinner than the optics allow: a cosmic ray that was not repaired."""
+    sky, (peak, _, bad) = field.noise.sky, component.highest[4:]
+    if field.blur.neighbor < _LEAST_BLUR or peak < 7 * sky:
         return False
-    return principal_variances(*central_spread(component.clear))[0] < field.blur.variance_px2 / 2
-
-
-def _gap(a: Window, b: Window) -> float:
-    along_x, along_y = (
-        max(a.x - b.x - b.width, b.x - a.x - a.width),
-        max(a.y - b.y - b.height, b.y - a.y - a.height),
-    )
-    return math.hypot(max(along_x, 0), max(along_y, 0))
-
-
-def _joined(sources: list[Source]) -> list[Source]:
-    """Shadows break a body into pieces. An extended source takes in the fainter ones around it."""
-    joined = []
-    while sources:
-        main, *sources = sources
-        if main.size > 1.5:
-            pieces = {
-                s for s in sources if s.peak < 1.5 * main.peak and _gap(main.box, s.box) < 1.5 * main.size
-            }
-            parts = [source.component for source in sources if source in pieces]
-            sources = [source for source in sources if source not in pieces]
-            main = Source(main.field, reduce(Component.joined, parts, main.component)) if parts else main
-        joined.append(main)
-    return joined
-
-
-def _cost(source: Source, context: Context) -> float:
-    """Lower for a source nearer the predicted place and flux; infinite outside the gate."""
-    cost = -math.log(source.flux)
-    if context.predicted_flux_dn and context.predicted_flux_dn > 0:
-        cost = 2 * math.log(source.flux / context.predicted_flux_dn) ** 2
-    if context.predicted_px is None:
-        return cost
-    x, y = context.predicted_px
-    distance = max(math.hypot(source.x - x, source.y - y) - 2 * source.size, 0)
-    if context.gate_px is not None and not distance <= context.gate_px:
-        return math.inf
-    return cost + 4.5 * (distance / (context.gate_px or max(source.field.signal.shape) / 2)) ** 2
+    if (peak > 40 * sky or bad) and principal_variances(*central_spread(component.footprint))[0] < 0.24:
+        return True  # under two pixels thick, and bright, or what repair left of a track
+    cut = CLEAR_SIGMAS * sky / peak
+    left = 1 + cut * math.log(cut) / (1 - cut)  # of a Gaussian's variance, when its wings are cut off there
+    thickness = principal_variances(*central_spread(component.clear))[0] + 6 * sky / component.clear[0]
+    return thickness < left * field.blur.variance_px2 / 2
 
 
 def detect(image: Array, context: Context) -> list[Source]:
-    """The sources that could be the body, likeliest first. Raises `NotFound` where there is none."""
+    """Every source of light, brightest first. Raises `NotFound` where there is none."""
     camera = context.camera
     level, slope, noise, full = background = estimate_background(image, camera.sensor if camera else None)
     if level >= full:
@@ -134,8 +101,4 @@ def detect(image: Array, context: Context) -> list[Source]:
         raise NotFound(
             "only hot pixels or cosmic rays stand out" if spikes else "nothing stands above the threshold"
         )
-    costs = {source: _cost(source, context) for source in _joined(sources)}
-    sources = sorted((source for source, cost in costs.items() if cost < math.inf), key=costs.__getitem__)
-    if not sources:
-        raise NotFound("no source lies within the gate about the predicted position")
     return sources

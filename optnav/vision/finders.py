@@ -18,7 +18,8 @@ from optnav.vision.gaussian import LEAST_SIGMA_PX, fit_gaussian
 from optnav.vision.limb import fit_ellipsoid, match_limb
 from optnav.vision.mask import mask_centroid
 from optnav.vision.phase import phase_correction
-from optnav.vision.source import Centroid, Source, Spread
+from optnav.vision.selection import candidates
+from optnav.vision.source import Centroid, Source, Spread, principal_variances
 from optnav.vision.template import match_template
 
 _HANDOVER = (0.5, 2.0)
@@ -90,14 +91,22 @@ def _unresolved(center: Center, method: str) -> Center:
 
 def _with_model(source: Source, context: Context, method: str) -> Center:
     """A body too small to match gets the center of its light, less the offset of the model's."""
-    studio, light = Studio(context, method), _light(source)[0]
-    pose, range_m = studio.first_guess(source, light.x, light.y)
+    studio, (light, spread) = Studio(context, method), _light(source)
+    guesses = studio.guesses(source, light.x, light.y, math.sqrt(max(principal_variances(*spread)[1], 0)))
+    pose = guesses[-1].pose
     diameter_px = studio.diameter_px(pose)
     if diameter_px < _RESOLVED_PX[method]:
         center = source.center(method, pose.x, pose.y, light.covariance, _UNRESOLVED_ERROR * diameter_px)
         return _unresolved(center, method)
-    match = match_template if method == "template" else match_limb
-    return source.center(method, *match(source, studio, pose, range_m), whole=False)
+    matches, failure = [], NotFound()
+    for guess in guesses:
+        try:
+            matches.append((match_template if method == "template" else match_limb)(source, studio, guess))
+        except NotFound as reason:
+            failure = reason
+    if not matches:
+        raise failure
+    return source.center(method, *min(matches, key=lambda match: match.misfit)[:4], whole=False)
 
 
 def _limb(source: Source, context: Context) -> Center:
@@ -106,7 +115,7 @@ def _limb(source: Source, context: Context) -> Center:
     rough = _auto(source, context)
     if 4 * source.size < _RESOLVED_PX["limb"]:
         return _unresolved(rough, "limb")
-    return source.center("limb", *fit_ellipsoid(source, context, rough), whole=False)
+    return source.center("limb", *fit_ellipsoid(source, context, rough)[:4], whole=False)
 
 
 _METHODS: dict[str, Callable[[Source, Context], Center]] = {
@@ -151,13 +160,13 @@ def find_centers(image: Array, contexts: Mapping[str, Context]) -> Iterator[Cent
     first = next(iter(contexts.values()))
     measures = {method: _METHODS[known_method(method)] for method in contexts}
     try:
-        source = detect(_checked(image, first), first)[0]
+        sources = detect(_checked(image, first), first)
     except NotFound as reason:
         yield from (Center(False, method=method, reason=str(reason)) for method in measures)
         return
     for method, measure in measures.items():
         try:
-            yield measure(source, contexts[method])
+            yield measure(candidates(sources, contexts[method])[0], contexts[method])
         except NotFound as reason:
             yield Center(False, method=method, reason=str(reason))
 
@@ -175,9 +184,10 @@ def find_center(image: Array, context: Context = _NOTHING_KNOWN, method: str = "
 def find_sources(image: Array, context: Context = _NOTHING_KNOWN) -> list[Center]:
     """The center of brightness of each source that could be the body, likeliest first."""
     try:
-        return [_brightness(source, context) for source in detect(_checked(image, context), context)]
+        sources = candidates(detect(_checked(image, context), context), context)
     except NotFound:
         return []
+    return [_brightness(source, context) for source in sources]
 
 
 def _call_own(finder: CenterFinder, name: str, image: Array, context: Context) -> Center:

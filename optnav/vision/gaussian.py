@@ -22,7 +22,7 @@ class GaussianFit(NamedTuple):
     y: float
     covariance: Array
     excess_px2: float
-    """By how much its σ² exceeds the optics' own; zero where the source could be a point."""
+    """By how much its σ² exceeds the optics' own."""
 
 
 @kernel
@@ -75,7 +75,7 @@ def _fit(
                 if off != off:
                     continue
                 worst = off if off > worst else worst
-                if light > 3 * sky:
+                if light > sky / 2:
                     chi2, lit = chi2 + off * off, lit + 1
                 row = (
                     flux * along_x[1, x] * along_y[0, y],
@@ -145,7 +145,6 @@ def fit_gaussian(source: Source) -> GaussianFit:
     excess = max(sigma**2 - blur.sigma_px**2, 0.0)
     if blur.calibrated and (sigma - least) ** 2 < 9 * scale * system.item(2, 2):
         settled = _fit(signal, noise[:3], (least, (_CALIBRATION_ERROR * least) ** -2), *work)[0]
-        excess = 0.0
     x, y = state.item(0), state.item(1)
     if not (settled and -1 < x < box.width and -1 < y < box.height and system.item(0, 0) > 0):
         raise NotFound("the Gaussian fit did not converge")

@@ -8,7 +8,7 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.geometry.camera import Camera
 from optnav.geometry.rotations import look_along, unit
-from optnav.vision.canvas import Canvas, Easel, Match, Pose, Studio
+from optnav.vision.canvas import Canvas, Easel, Guess, Match, Studio
 from optnav.vision.center import Center, Context, NotFound
 from optnav.vision.edges import Edges, lit_limb, outer_edges
 from optnav.vision.phase import lighting_at
@@ -52,7 +52,7 @@ def _limb_of(image: Array, canvas: Canvas, source: Source, sunward: Array | None
     """In full-frame pixels, with each point's variance."""
     noise, step = source.field.noise, canvas.step
     blur_px = max(source.field.blur.sigma_px, 0.0 if source.field.blur.calibrated else 1.0) / step
-    edges = lit_limb(outer_edges(image, canvas.usable, blur_px, noise.sky / step), sunward)
+    edges = lit_limb(outer_edges(image, canvas.clear, blur_px, noise.sky / step), sunward)
     return edges._replace(points=canvas.to_frame(edges.points)), noise.variance(
         edges.steepness
     ) / edges.steepness**2 / 2
@@ -105,7 +105,7 @@ def fit_ellipsoid(source: Source, context: Context, rough: Center) -> Match:
     return Match(x_px, y_px, random, math.hypot(systematic, 0.3 * canvas.step))
 
 
-def match_limb(source: Source, studio: Studio, pose: Pose, range_m: float) -> Match:
+def match_limb(source: Source, studio: Studio, guess: Guess) -> Match:
     """Shift, scale and roll the model until its limb lies on the image's.
 
     Both limbs are found in the same way, one on a render under the mix of laws that fits best, so the bias
@@ -114,13 +114,13 @@ def match_limb(source: Source, studio: Studio, pose: Pose, range_m: float) -> Ma
     from scipy.optimize import nnls
     from scipy.spatial import cKDTree
 
-    canvas, model = Canvas(source, _MOST_PX), studio.model
+    canvas, model, pose = Canvas(source, _MOST_PX), studio.model, guess.pose
     easel, sunward = Easel(studio, canvas, pose, 128), _sunward(pose.x, pose.y, studio.context)
     seen, noise = _limb_of(canvas.signal, canvas, source, sunward)
     for _ in range(8):
         renders = np.array([easel.draw(pose, weights) for weights in np.eye(len(easel.laws)).tolist()])
         render = np.tensordot(nnls(renders[:, canvas.usable].T, canvas.signal[canvas.usable])[0], renders, 1)
-        drawn = _limb_of(render, canvas, source, sunward)[0]
+        drawn = _limb_of(np.minimum(render, source.saturation), canvas, source, sunward)[0]
         if min(len(drawn.points), len(noise)) < _LEAST_POINTS:
             raise NotFound(_NO_LIMB)
         # A partner is near, and faces the same way.
@@ -130,13 +130,14 @@ def match_limb(source: Source, studio: Studio, pose: Pose, range_m: float) -> Ma
         normals, (x, y) = unit(seen.normals + 1.01 * partner.normals), (partner.points - pose[:2]).T
         u, v = normals.T
         misses = np.sum((seen.points - partner.points) * normals, axis=1)
-        sigmas = [diameter, diameter, model.scale_sigma, math.radians(model.attitude_sigma_deg)]
-        pull = [0, 0, math.log(pose.range_m / range_m), -pose.turn[2]]
+        sigmas = [diameter, diameter, guess.scale_sigma, math.radians(model.attitude_sigma_deg)]
+        pull = [0, 0, math.log(pose.range_m / guess.pose.range_m), -pose.turn[2]]
         design = np.column_stack([u, v, u * x + v * y, v * x - u * y])
         change, random, systematic = _solve(design, misses, noise, sigmas, pull)
         pose = pose.moved(np.array([*change[:3], 0, 0, change[3]]))
         if math.hypot(*change[:2]) < max(0.02, 5e-4 * diameter):
             break
-    if np.median(np.abs(misses - design @ change)) > max(0.03 * diameter, 0.5):
+    misfit = float(np.median(np.abs(misses - design @ change)))
+    if misfit > max(0.03 * diameter, 0.5):
         raise NotFound("the model's limb does not match the image's")
-    return Match(pose.x, pose.y, random, systematic)
+    return Match(pose.x, pose.y, random, systematic, misfit)

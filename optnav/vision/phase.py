@@ -130,15 +130,20 @@ def phase_correction(
     small = max(small, large / 25)
     radius = (small * large) ** 0.25
     diameter_m = context.diameter_m or (context.model.body.mesh.mean_diameter_m if context.model else None)
-    known = bool(diameter_m and context.range_m)
-    expected = (
-        math.sqrt(area) * diameter_m / 2 / context.range_m if diameter_m and context.range_m else radius
-    )
-    resolved = expected**2 / (expected**2 + source.field.blur.variance_px2)
-    if known:  # one view of an irregular body is no better a guide than an estimated range
+    blur, doubt = source.field.blur.variance_px2, 0.0
+    if diameter_m and context.range_m:
+        expected = math.sqrt(area) * diameter_m / 2 / context.range_m
+        resolved = expected**2 / (expected**2 + blur)
+        # One view of an irregular body is no better a guide to its size than an estimated range.
         radius = expected + resolved / 2 * (radius - expected)
+    else:
+        unseen = 2 * blur / source.snr / math.sqrt(along * across)  # the noise of the squared radius
+        radius *= math.sqrt(max(1 - (1.5 * unseen / radius**2) ** 2, 0))
+        resolved, doubt = radius**2 / (radius**2 + blur), math.sqrt(radius**2 + unseen) - radius
+    if source.peak >= source.saturation:  # a clipped disc's centroid is part of the way to its mask's
+        doubt += resolved * radius
     # Fitted to renders of Bennu, Apophis, Itokawa and Eros: the more stretched the light, the larger the error.
     stretch = resolved * math.log(large / small) / 2
-    systematic = radius * (0.02 + 0.06 * offset + stretch * (0.13 + 0.06 * offset))
+    irregular = radius * (0.02 + 0.06 * offset + stretch * (0.13 + 0.06 * offset))
     shift = -offset * radius / math.sqrt(area)
-    return Correction(shift * a, shift * c, systematic)
+    return Correction(shift * a, shift * c, math.hypot(irregular, offset * doubt / 2))

@@ -77,7 +77,7 @@ class Source:
         """The RMS width along the longest axis, without the blur: half a disc's radius."""
         worth_counting = max(0.1 * self.flux / self.box.width / self.box.height, field.threshold)
         self.cut = edge_peak > worth_counting or worst == VOID
-        self.masked = worst > 0
+        self.masked, self.snr = worst > 0, self.flux / math.sqrt(component.variance[0])
         flat_top = not field.noise.calibrated and component.ties > 4 and self.peak > 100 * field.noise.sky
         self.saturation = min(field.saturation, self.peak) if flat_top else field.saturation
 
@@ -90,9 +90,10 @@ class Source:
         """The mean position of the light above the background."""
         frame, squared = self.field.frame, self.flux**2
         xx, xy, yy = spread_about(self.component.variance, self.x - frame.x, self.y - frame.y)
-        return Centroid(
-            self.x, self.y, np.array([[xx / squared, xy / squared], [xy / squared, yy / squared]])
-        )
+        # Light that stays within one pixel could be anywhere in it.
+        along_x, along_y = max(1 / 12 - self.spread[0], 0), max(1 / 12 - self.spread[2], 0)
+        covariance = [[xx / squared + along_x, xy / squared], [xy / squared, yy / squared + along_y]]
+        return Centroid(self.x, self.y, np.array(covariance))
 
     def center(
         self, method: str, x: float, y: float, covariance: Array, systematic: float = 0.0, whole: bool = True
@@ -110,7 +111,6 @@ class Source:
             covariance = np.array([[xx + systematic**2, xy], [xy, yy + systematic**2]])
         left, top, width, height = self.box
         radius = max(x - left, left + width - 1 - x, y - top, top + height - 1 - y)
-        snr = self.flux / math.sqrt(self.component.variance[0])
         return Center(
-            True, x, y, covariance, method, "", flags, systematic, self.peak, self.flux, radius, snr
+            True, x, y, covariance, method, "", flags, systematic, self.peak, self.flux, radius, self.snr
         )

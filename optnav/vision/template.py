@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.vision.canvas import Canvas, Easel, Match, Pose, Studio
+from optnav.vision.canvas import Canvas, Easel, Guess, Match, Pose, Studio
 from optnav.vision.center import NotFound
 from optnav.vision.source import Source
 
@@ -15,6 +15,8 @@ _NUDGE = 0.02
 """In radians and in the logarithm of scale: wide enough for derivatives to rise above the sampling."""
 _FACETS_ACROSS = 12
 """A model's errors are alike over this share of its diameter, so many pixels tell no more than one."""
+_PART_VIEW = 40
+"""So many times less is told by a part of the body, on which a turn and a shift look much alike."""
 _OPTIMISM = 1.5
 """By this the errors on real shapes exceed the fit's own figure for them."""
 _GOOD_MODEL = 1e-3
@@ -31,7 +33,7 @@ class _Stage(NamedTuple):
 
 
 _COARSE, _USUAL, _FINE = _Stage(16, 48, 5e-3), _Stage(48, 80, 1e-3), _Stage(128, 192, 3e-4)
-_FINEST = _Stage(400, 500, 1e-4)
+_FINEST = _Stage(256, 384, 1e-4)
 
 
 class _Step(NamedTuple):
@@ -51,16 +53,16 @@ def _gradient(image: Array) -> tuple[Array, Array]:
 
 
 class _Fit:
-    """Weighted least squares on one canvas, for x, y, scale, three turns, the mix of laws, gain and background.
+    """Weighted least squares on one canvas, for x, y, scale, three turns, laws, gain, background and blur.
 
     Each pixel's variance is its noise plus a model error that is read from the residuals, so an exact model is
     trusted and a coarse one is not.
     """
 
-    def __init__(self, source: Source, studio: Studio, pose: Pose, stage: _Stage) -> None:
+    def __init__(self, source: Source, studio: Studio, guess: Guess, pose: Pose, stage: _Stage) -> None:
         self._canvas = canvas = Canvas(source, stage.most_px)
         self._easel = Easel(studio, canvas, pose, stage.samples_across)
-        self._model, self._tolerance = studio.model, stage.tolerance
+        self._model, self._guess, self._tolerance = studio.model, guess, stage.tolerance
         self._sharp = source.field.blur.sigma_px / canvas.step < 0.4
         self._seen = self._softened(canvas.signal)[canvas.usable]
         if len(self._seen) < 16 or not self._seen.max() > 0:
@@ -68,6 +70,10 @@ class _Fit:
         self._level = float(self._seen @ self._seen / np.abs(self._seen).sum())
         self._noise = source.field.noise.variance(self._seen) / canvas.step**2
         self._diameter = min(studio.diameter_px(pose) / canvas.step, stage.most_px)
+
+        self._alike = (1 + (self._diameter / _FACETS_ACROSS) ** 2) * (_PART_VIEW if source.cut else 1)
+        blur_px2 = source.field.blur.variance_px2 / canvas.step**2
+        self._blur_sigma_px2 = 0.02 * blur_px2 + (0.01 * self._diameter) ** 2
 
     def _softened(self, image: Array) -> Array:
         """Where pixels are sharper than derivatives can follow, image and renders get the same blur."""
@@ -80,26 +86,52 @@ class _Fit:
     def _draw(self, pose: Pose, weights: Array) -> Array:
         return self._softened(self._easel.draw(pose, weights.tolist()))
 
+    def _slopes(self, pose: Pose, weights: Array, expected: Array) -> list[Array]:
+        """By scale and by three turns. One-sided ones take half the time, but share `expected`'s sampling error."""
+        if not self._sharp and self._diameter < 24:
+            return [
+                (self._draw(pose.moved(nudge), weights) - expected) / _NUDGE
+                for nudge in _NUDGE * np.eye(6)[2:]
+            ]
+        size = min(_NUDGE, 0.8 / self._diameter)
+        return [
+            (self._draw(pose.moved(nudge), weights) - self._draw(pose.moved(-nudge), weights)) / (2 * size)
+            for nudge in size * np.eye(6)[2:]
+        ]
+
     def _solve(self, expected: Array, slopes: list[Array], pull: Array) -> _Step:
         """One step from the render `expected`. `pull` leads from the present values to the priors'."""
         usable, seen, level, step = self._canvas.usable, self._seen, self._level, self._canvas.step
         along_x, along_y = _gradient(expected)
-        flat = np.full(expected.shape, level)
-        design = np.array([-along_x / step, -along_y / step, *slopes, expected, flat])[:, usable]
+        flat, blurred = np.full(expected.shape, level), (_gradient(along_x)[0] + _gradient(along_y)[1]) / 2
+        design = np.array([-along_x / step, -along_y / step, *slopes, expected, flat, blurred])[:, usable]
         tilt, laws = math.radians(self._model.attitude_sigma_deg), len(slopes) - 4
-        sigmas = [1e6, 1e6, self._model.scale_sigma, tilt, tilt, tilt, *[1.0] * laws, 1e3, 0.1]
-        prior, pull = np.maximum(sigmas, 1e-9) ** -2.0, np.append(pull, [0, 0])
+        sigmas = [
+            1e6,
+            1e6,
+            self._guess.scale_sigma,
+            tilt,
+            tilt,
+            tilt,
+            *[1.0] * laws,
+            1e3,
+            0.1,
+            self._blur_sigma_px2,
+        ]
+        prior, pull = np.maximum(sigmas, 1e-9) ** -2.0, np.append(pull, [0, 0, 0])
         # A model errs in brightness, in the dark that it does not foresee, and in the place of its edges.
         bright = np.maximum(seen, expected[usable])
         shape = (
             bright**2 + (0.3 * level) ** 2 + (0.02 * self._diameter) ** 2 * (along_x**2 + along_y**2)[usable]
         )
-        alike = 1 + (self._diameter / _FACETS_ACROSS) ** 2
+
         left = rest = seen - expected[usable]
         for _ in range(3):
             error = max(float(np.mean(((left**2 - self._noise) / shape)[bright > 0.1 * level])), 1e-6)
             weights = (
-                1 / (self._noise + alike * error * shape) / (1 + left**2 / (self._noise + error * shape) / 9)
+                1
+                / (self._noise + self._alike * error * shape)
+                / (1 + left**2 / (self._noise + error * shape) / 9)
             )
             covariance = np.linalg.inv((design * weights) @ design.T + np.diag(prior))
             change = covariance @ (design @ (weights * rest) + prior * pull)
@@ -109,7 +141,7 @@ class _Fit:
         systematic = _OPTIMISM * math.sqrt(max(np.trace(covariance[:2, :2] - random), 0) / 2)
         return _Step(change, random, systematic, error, math.sqrt(max(1 - left.var() / seen.var(), 0)))
 
-    def run(self, pose: Pose, range_m: float, shares: Array | None) -> tuple[Pose, Array, _Step]:
+    def run(self, pose: Pose, shares: Array | None) -> tuple[Pose, Array, _Step]:
         """The best pose, the best shares of the other laws, and the last step toward them."""
         usable, total = self._canvas.usable, np.abs(self._seen).sum()
         pure = [self._draw(pose, weights) for weights in np.eye(len(self._easel.laws))]
@@ -127,14 +159,13 @@ class _Fit:
                 raise NotFound(_NO_MATCH)
             gain = float(expected[usable] @ self._seen / (expected[usable] @ expected[usable]))
             if slopes is None:
-                nudged = (self._draw(pose.moved(nudge), weights) for nudge in _NUDGE * np.eye(6)[2:])
-                slopes = [(render - expected) * (gain / _NUDGE) for render in nudged]
-            pull = np.array([0, 0, math.log(pose.range_m / range_m), *-pose.turn, *-shares])
+                slopes = [gain * slope for slope in self._slopes(pose, weights, expected)]
+            pull = np.array([0, 0, math.log(pose.range_m / self._guess.pose.range_m), *-pose.turn, *-shares])
             step = self._solve(gain * expected, slopes + contrasts, pull)
             shift = math.hypot(*step.change[:2]) / self._canvas.step / self._diameter
             size = max(shift, *np.abs(step.change[2:6]) / 2)
             change = step.change / max(size / 0.1, 1)
-            pose, shares = pose.moved(change), shares + change[6:-2]
+            pose, shares = pose.moved(change), shares + change[6:-3]
             if shift < self._tolerance and size < 5 * self._tolerance:
                 break
             if size > _NUDGE:
@@ -142,16 +173,16 @@ class _Fit:
         return pose, shares, step
 
 
-def match_template(source: Source, studio: Studio, pose: Pose, range_m: float) -> Match:
-    """The center of the render that matches best, from a first `pose` and with `range_m` as a prior.
+def match_template(source: Source, studio: Studio, guess: Guess) -> Match:
+    """The center of the render that matches best.
 
     A large body is matched on coarse pixels first, which keeps the fit out of false minima.
     """
-    large, shares = max(source.box[2:]) > _USUAL.most_px, None
+    pose, large, shares = guess.pose, max(source.box[2:]) > _USUAL.most_px, None
     for stage in (_COARSE, _USUAL, _FINE) if large else (_USUAL,):
-        pose, shares, step = _Fit(source, studio, pose, stage).run(pose, range_m, shares)
+        pose, shares, step = _Fit(source, studio, guess, pose, stage).run(pose, shares)
     if large and step.model_error < _GOOD_MODEL:
-        pose, shares, step = _Fit(source, studio, pose, _FINEST).run(pose, range_m, shares)
+        pose, shares, step = _Fit(source, studio, guess, pose, _FINEST).run(pose, shares)
     if step.correlation < _LEAST_CORRELATION:
         raise NotFound(_NO_MATCH)
-    return Match(pose.x, pose.y, step.random, step.systematic)
+    return Match(pose.x, pose.y, step.random, step.systematic, 1 - step.correlation)
