@@ -1,5 +1,6 @@
 """The shapes, cameras, scenes, recipes and missions that come with the package."""
 
+import os.path
 from pathlib import Path
 
 from optnav.core.errors import InputError, suggestion
@@ -30,10 +31,10 @@ def find(kind: str, source: str | Path) -> Path:
     known = bundled(kind)
     if isinstance(source, str) and source in known:
         return known[source]
-    path = Path(source).expanduser()
-    if path.is_file():
+    path = Path(os.path.expanduser(source))  # noqa: PTH111  (pathlib's forms raise on odd names)
+    if os.path.isfile(path):  # noqa: PTH113
         return path
-    if path.is_dir():
+    if os.path.isdir(path):  # noqa: PTH112
         raise InputError(f"{source}: a folder, where a {kind} file was expected.")
     if looks_like_path(str(source)):
         raise InputError(f"{source}: no such {kind} file. Check the path.")

@@ -54,10 +54,13 @@ def anchor_paths(value: Any, folder: Path, key: str = "", is_path: bool = False)
     if isinstance(value, Path) or (
         isinstance(value, str) and value and (is_file or (name == "shape" and looks_like_path(value)))
     ):
-        path = folder / Path(value).expanduser()
-        if not path.exists() and "\\" in str(value):
-            path = folder / str(value).replace("\\", "/")
-        return str(path.resolve())
+        try:
+            path = folder / Path(value).expanduser()
+            if not path.exists() and "\\" in str(value):
+                path = folder / str(value).replace("\\", "/")
+            return str(path.resolve())
+        except (OSError, ValueError, RuntimeError) as error:
+            raise InputError(f"{key} = {value!r:.80}: not a usable path ({error!s:.80}).") from None
     return value
 
 

@@ -59,6 +59,8 @@ def test_paths_are_relative_to_where_they_were_typed(tmp_path, monkeypatch):
         ("view.sun_body=[1,2]", "view.sun_body: has too few numbers"),
         ("body.surface.law=os:system", "body.surface.law"),
         ("camera.preset=narow", "Did you mean 'narrow'"),
+        (f"body.shape={'x' * 500}.obj", "not a usable path"),
+        (f"camera.preset={'x' * 500}", "no bundled camera"),
         ("seed", "dotted.key=value"),
     ],
 )
