@@ -93,7 +93,7 @@ def flight_blocks(history: History) -> list[Block]:
         caption = "Error of the measured center, within the finder's own 3σ. The filter refused the crosses."
         flight.append(Plot(caption, partial(_center_errors, history), rows=2))
     if "burns" in history:
-        flight.append(Plot("The burns as flown, in J2000 axes.", partial(_burns, history["burns"])))
+        flight.append(Plot("The burns as flown, in inertial axes.", partial(_burns, history["burns"])))
     return flight
 
 

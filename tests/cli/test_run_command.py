@@ -86,6 +86,20 @@ def test_when_every_run_fails_the_report_says_why_as_text(cli, own_code, no_plot
     assert "RuntimeError: &lt;script&gt;" in Path("impact-runs/report.html").read_text()
 
 
+@pytest.mark.parametrize(("fill", "reason"), [("0", ""), ("float('nan')", "no longer finite")])
+def test_a_filter_that_breaks_its_covariance_still_gets_a_report(cli, own_code, fill, reason):
+    own_code.write_text(
+        "from optnav.navigation import Ekf\n"
+        "class Broken(Ekf):\n"
+        "    def predict(self, motion, noise):\n"
+        "        self.state = motion(self.state)[0]\n"
+        f"        self.covariance[:] = {fill}\n"
+    )
+    result = cli("run", "impact", "--measurements", "ideal", "--filter", "mine:Broken", "--out", "out")
+    (row,) = table(Path("out"))
+    assert (result.code, row["failed"], reason in row["reason"]) == (0, str(bool(reason)), True)
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [

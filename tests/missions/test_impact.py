@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import math
 import pickle
@@ -6,7 +7,10 @@ from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from optnav.core.config import known_keys
 from optnav.core.errors import InputError
 from optnav.geometry.rotations import angle_between, look_along, unit
 from optnav.guidance.burns import BurnErrors
@@ -20,6 +24,7 @@ from optnav.missions.loop import fly
 from optnav.missions.run import Run, RunFailed
 from optnav.navigation.consistency import nees_band
 from optnav.render import Frame, View
+from optnav.render.scene import World
 from optnav.shapes import BodyConfig, load_body
 from optnav.vision import Center, find_center
 
@@ -210,6 +215,12 @@ def test_outliers_are_refused():
     assert row["miss_m"] < 2
 
 
+def test_a_long_frame_delay_does_not_cost_the_last_burn():
+    row = flown({"imaging.delay_s": 25}, measurements="ideal").row
+    assert row["burn_3_range_km"] == pytest.approx(300, abs=40)
+    assert row["miss_m"] < 4
+
+
 def test_a_target_that_is_never_seen_fails_the_run_and_keeps_its_miss():
     run = new_run({"imaging.dropped_fraction": 1}, measurements="ideal")
     with pytest.raises(RunFailed, match="never acquired"):
@@ -242,3 +253,13 @@ def test_the_onboard_model_removes_the_bias_on_eros(data):
 def test_bad_settings_are_explained(settings, words):
     with pytest.raises(InputError, match=words):
         new_run(settings, measurements="ideal")
+
+
+VALUES = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
+KEYS = [key for key in known_keys(KIND.config) if key.partition(".")[0] not in World.model_fields]
+
+
+@given(st.dictionaries(st.sampled_from(KEYS), VALUES | st.lists(VALUES, max_size=3), max_size=3))
+def test_any_settings_load_or_are_refused(settings):
+    with contextlib.suppress(InputError):
+        assert isinstance(load_mission("impact", settings), Mission)

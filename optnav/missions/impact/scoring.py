@@ -47,7 +47,10 @@ class Scorer:
         los[:3, :3] = los[3:, 3:] = los_from_inertial(truth[:3])
         error, covariance = estimate.state[:6] - truth, estimate.covariance[:6, :6]
         los_error, los_covariance = los @ error, los @ covariance @ los.T
-        nees = mahalanobis2(los_error[ACROSS], los_covariance[ACROSS][:, ACROSS])
+        try:
+            nees = mahalanobis2(los_error[ACROSS], los_covariance[ACROSS][:, ACROSS])
+        except np.linalg.LinAlgError:  # a user's filter may keep no covariance
+            nees = math.nan
         self._nees = nees if after_burn else self._nees
         self._run.log(
             "states",

@@ -61,17 +61,21 @@ class ImpactSoftware:
         self._fruitless = 0 if self.sightings else self._fruitless + 1
         if estimator.time_s < now:
             estimator.coast(now)
+        if not math.isfinite(estimator.filter.state.sum() + estimator.filter.covariance.sum()):
+            raise ArithmeticError("the filter's state or covariance is no longer finite")
         position, velocity = estimator.filter.state[:3], estimator.filter.state[3:6]
         self._range_m = math.hypot(*position.tolist())
         self._closing_mps = -float(position @ velocity) / self._range_m
         due = sum(self._time_to(range_m) < self._shortest_s for range_m in ranges)
-        if self._next_burn == len(ranges) or self._time_to(0.0) < 2 * self._shortest_s:
+        if self._next_burn == len(ranges) or self._time_to(self.tracker.target.diameter_m) < 0:
             return None
         # A burn on the prior alone would waste propellant, so one that is due waits for the target.
         if due > self._next_burn and estimator.used >= _SIGHTINGS_TO_BURN:
             self._next_burn = due
             self.burned.append(due - 1)
             return Command(now + 1e-3, delta_v_mps=self._burn(now))
+        if self._time_to(0.0) < 2 * self._shortest_s:
+            return None
         until_s = now + self._interval_s(due)
         shot_s = max(until_s - self.plan.delay_s, now)
         self._expected = self._forecast(shot_s)
