@@ -6,10 +6,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from optnav.core.config import Config, Vector
-from optnav.evaluate.onboard import OnboardConfig
 from optnav.guidance.burns import BurnErrors
-from optnav.missions.mission import Mission
-from optnav.navigation.tracker import TrackerConfig
+from optnav.missions.homing import HomingMission
 
 
 class ApproachConfig(Config):
@@ -115,25 +113,18 @@ class ImpactBurnErrors(BurnErrors):
     """About each of the two axes across the burn (1σ)."""
 
 
-class ImpactMission(Mission):
+class ImpactMission(HomingMission):
     """A kinetic impactor that steers by the line of sight to the body's center."""
 
     approach: ApproachConfig = Field(default_factory=ApproachConfig)
     orbit: OrbitConfig = Field(default_factory=OrbitConfig)
     burns: ImpactBurnErrors = Field(default_factory=ImpactBurnErrors)
     prior: PriorConfig = Field(default_factory=PriorConfig)
-    tracker: TrackerConfig = Field(default_factory=TrackerConfig)
     filter: FilterConfig = Field(default_factory=FilterConfig)
     guidance: GuidanceConfig = Field(default_factory=GuidanceConfig)
-    onboard: OnboardConfig | None = None
-    """With this table, even empty, the craft carries a degraded model of the body and knows its spin."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.tracker.finder == "template" and self.onboard is None:
-            raise ValueError(
-                "tracker.finder = 'template' needs an [onboard] table, as impact-known-shape has."
-            )
         ranges = [self.approach.range_km, *self.guidance.burn_ranges_km]
         if ranges != sorted(set(ranges), reverse=True):
             raise ValueError(

@@ -1,13 +1,12 @@
 """One impact: the truth and the flight software are set up apart, and flown together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.core.seeds import stream
-from optnav.evaluate.onboard import onboard_model
 from optnav.missions.equipment import make_tracker, turned
 from optnav.missions.imaging import Imager
 from optnav.missions.impact.config import ImpactMission, PriorConfig
@@ -19,8 +18,7 @@ from optnav.missions.impactor import Impactor
 from optnav.missions.loop import fly
 from optnav.missions.run import Measurements, Run, RunFailed
 from optnav.navigation.line_of_sight import los_from_inertial
-from optnav.navigation.target import Target
-from optnav.render import CameraConfig, Renderer, SurfaceConfig, make_renderer
+from optnav.render import CameraConfig, Renderer, make_renderer
 from optnav.render.view import ViewConfig, resolve_view
 from optnav.shapes import Body
 
@@ -85,14 +83,11 @@ def make_software(run: Run[ImpactMission, Setup]) -> ImpactSoftware:
     mission, setup, rng = run.mission, run.setup, run.rng(_PRIOR)
     state, covariance = _prior(start_state(mission.approach, mission.orbit), mission.prior, rng)
     dimming = 10 ** (-0.4 * mission.prior.brightness_mag * rng.normal())
-    model = None
-    if mission.onboard:
-        model = onboard_model(_renderer(run).body, mission.body.surface, mission.onboard, run.rng(_MODEL))
-    target = Target(
-        mission.prior.diameter_m or setup.renderer.body.mesh.mean_diameter_m,
-        setup.brightness_m2 * dimming if setup.brightness_m2 else None,
-        model.surface if model else SurfaceConfig(),
-        model,
+    target = mission.known_target(_renderer(run).body, run.rng(_MODEL))
+    target = replace(
+        target,
+        diameter_m=mission.prior.diameter_m or target.diameter_m,
+        brightness_m2=setup.brightness_m2 * dimming if setup.brightness_m2 else None,
     )
     tracker = make_tracker(run, mission.tracker, target, setup.renderer.stars)
     bias_m = mission.filter.bias_fraction * target.diameter_m if run.measurements == "images" else 0.0
@@ -106,7 +101,7 @@ def make_software(run: Run[ImpactMission, Setup]) -> ImpactSoftware:
         mission.burns,
         mission.filter,
         mission.imaging.delay_s,
-        model.body.spin if model else None,
+        target.model.body.spin if target.model else None,
     )
     return ImpactSoftware(plan, tracker, estimator, run.plugins.get("guidance"))
 

@@ -56,7 +56,7 @@ class Scorer:
             "states",
             time_s=time_s,
             range_m=math.hypot(*truth[:3]),
-            error=np.float32([error, los_error]),
+            error=np.array([error, los_error], np.float32),
             sigma=np.sqrt(np.abs([covariance.diagonal(), los_covariance.diagonal()]), dtype=np.float32),
             nees=np.float32(nees),
             heading_deg=np.float32(math.degrees(angle_between(-truth[:3], truth[3:]))),

@@ -15,7 +15,7 @@ from optnav.shapes import Body
 def heliocentric(orbit: OrbitConfig) -> Array:
     """The states of the body and the Earth at time zero."""
     rows = [*orbit.position_km, *orbit.velocity_km_s], [*orbit.earth_position_km, *orbit.earth_velocity_km_s]
-    return 1000 * np.array(rows)
+    return np.asarray(1000 * np.array(rows))
 
 
 def forces_on(orbit: OrbitConfig, body: Body | None = None) -> Forces:
