@@ -32,6 +32,13 @@ def main(description, studies, figures):
         for case in (case for name in options.studies or list(studies)[:1] for case in studies[name]):
             start, folder = time.perf_counter(), Path(options.out or scratch) / case.label
             mission, runs = load_mission(case.mission, case.overrides), options.runs or case.runs
-            summary = run_mission(mission, folder, runs, measurements=case.measurements, workers=options.workers).summary
-            count = f"{summary['runs']} runs, {summary['failed']} failed, in {time.perf_counter() - start:.0f} s"
-            print(f"{case.label}: {figures(summary)}; {count}" + (case.paper and f" (paper: {case.paper})"), flush=True)
+            summary = run_mission(
+                mission, folder, runs, measurements=case.measurements, workers=options.workers
+            ).summary
+            count = (
+                f"{summary['runs']} runs, {summary['failed']} failed, in {time.perf_counter() - start:.0f} s"
+            )
+            print(
+                f"{case.label}: {figures(summary)}; {count}" + (case.paper and f" (paper: {case.paper})"),
+                flush=True,
+            )

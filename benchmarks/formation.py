@@ -25,7 +25,13 @@ STUDIES = {
         Case("dull-camera", "formation", 50, "ideal", {"imaging.ideal_sigma_px": 2}),
         Case("star-tracker", "formation", 50, "ideal", {"imaging.star_tracker_arcsec": 10}),
         Case("thrust-bias", "formation", 50, "ideal", {"craft.thrust_bias_sigma": 0.1}),
-        Case("no-boost", "formation", 50, "ideal", {"guidance.boost_max": 0, "guidance.keeping_weights": [[0, 0.7]]}),
+        Case(
+            "no-boost",
+            "formation",
+            50,
+            "ideal",
+            {"guidance.boost_max": 0, "guidance.keeping_weights": [[0, 0.7]]},
+        ),
     ],
 }
 

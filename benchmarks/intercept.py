@@ -27,17 +27,29 @@ SERIES = {"guidance.gravity": "series"}
 LATE = {"guidance.burns_before_s": [600, 250, 80]}
 
 STUDIES = {
-    "table3": [Case(law, "intercept", 1000, "ideal", {"guidance.law": law}, paper) for law, paper in LAWS.items()],
+    "table3": [
+        Case(law, "intercept", 1000, "ideal", {"guidance.law": law}, paper) for law, paper in LAWS.items()
+    ],
     "table4": [Case(name, f"intercept-{name}", 1000, "ideal", {}, paper) for name, paper in ORBITS.items()],
-    "table4-ukf": [Case(f"{name}-ukf", f"intercept-{name}", 100, "ideal", {"guidance.law": "pn-ukf"}) for name in ORBITS],
+    "table4-ukf": [
+        Case(f"{name}-ukf", f"intercept-{name}", 100, "ideal", {"guidance.law": "pn-ukf"}) for name in ORBITS
+    ],
     "series": [
         Case("series", "intercept", 100, "ideal", SERIES),
         Case("series-late", "intercept", 100, "ideal", SERIES | LATE),
         Case("exact-late", "intercept", 100, "ideal", LATE),
     ],
-    "images": [Case(f"{law}-images", "intercept", 100, "images", PHOBOS | {"guidance.law": law}) for law in LAWS],
+    "images": [
+        Case(f"{law}-images", "intercept", 100, "images", PHOBOS | {"guidance.law": law}) for law in LAWS
+    ],
     "template": [
-        Case("template", "intercept", 10, "images", PHOBOS | {"tracker.finder": "template", "onboard.max_facets": 1000})
+        Case(
+            "template",
+            "intercept",
+            10,
+            "images",
+            PHOBOS | {"tracker.finder": "template", "onboard.max_facets": 1000},
+        )
     ],
 }
 

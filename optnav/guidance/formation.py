@@ -69,10 +69,17 @@ class FormationGuidance(Config):
 
     def longest_step_s(self) -> float:
         """The control period beyond which the held commands would shake the formation apart."""
-        keeping = max(weight for _, weight in self.keeping_weights) / (1 + self.plane_weight)
-        plane = self.plane_weight / (1 + self.plane_weight)
-        damping = 3 * keeping * self.damping_per_s + plane * self.plane_damping_per_s
-        return min(2 / (damping or 1e-9), 2 * self.damping_per_s / (self.stiffness_per_s2 or 1e-9))
+        turning = [
+            3 * weight * self.damping_per_s + self.plane_weight * self.plane_damping_per_s
+            for _, weight in self.keeping_weights
+        ]
+        # For each mode, a held damper must not overshoot, and must outweigh the lag of the held spring.
+        limits = [
+            (1 + self.plane_weight, max(turning)),
+            (self.damping_per_s, self.stiffness_per_s2),
+            (min(turning), self.plane_weight * self.plane_stiffness_per_s2),
+        ]
+        return min((2 * over / under for over, under in limits if under), default=math.inf)
 
 
 def _eased(knots: Knots, time_s: float) -> tuple[float, float]:

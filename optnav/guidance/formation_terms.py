@@ -118,7 +118,7 @@ def plane(
 
 @kernel
 def homing(center: Array, gravity_mps2: Array, proportional: float, zero_effort: float) -> Triple:
-    """Proportional navigation of the centroid, N times closing speed times rate, plus a gain on the zero-effort miss over time to go².
+    """Proportional navigation of the centroid, plus a gain on the zero-effort miss over the time to go squared.
 
     The miss allows for a difference of gravity that falls with the range, as a tide does.
     """

@@ -54,7 +54,8 @@ def _guidance(results: Results, mission: InterceptMission) -> Section:
     )
     if nees := columns.get("nees"):
         low, high = nees_band(6, nees["count"])
-        text += f" After the last burn the filter's mean NEES is {nees['mean']:.2f}; its 95% band is {low:.2f} to {high:.2f}."
+        text += f" After the last burn the filter's mean NEES is {nees['mean']:.2f}"
+        text += f", and its 95% band {low:.2f} to {high:.2f}."
     blocks: list[Block] = [
         text,
         Table(["Burn", "Before arrival (s)", "Mean range (km)", "Mean Δv (m/s)", "Most Δv (m/s)"], rows),

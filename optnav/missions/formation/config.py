@@ -12,6 +12,8 @@ from optnav.core.constants import STANDARD_GRAVITY_M_S2
 from optnav.guidance.formation import FormationGuidance
 from optnav.missions.homing import HomingMission
 from optnav.missions.impact.config import FilterConfig
+from optnav.render.camera_config import CameraConfig
+from optnav.render.scene import SceneBody
 
 _MAX_CRAFT = 9
 _MAX_STEPS = 500_000
@@ -136,6 +138,8 @@ class FormationFilter(FilterConfig):
 class FormationMission(HomingMission):
     """Craft that hit an asteroid together, at the corners of a regular polygon."""
 
+    body: SceneBody = Field(default_factory=lambda: SceneBody(shape="round-50m", mean_diameter_m=30))
+    camera: CameraConfig = Field(default_factory=lambda: CameraConfig(preset="narrow"))
     start: StartConfig = Field(default_factory=StartConfig)
     dispersion: DispersionConfig = Field(default_factory=DispersionConfig)
     craft: CraftConfig = Field(default_factory=CraftConfig)
@@ -159,6 +163,6 @@ class FormationMission(HomingMission):
         if step_s >= (longest_s := self.guidance.longest_step_s()):
             raise ValueError(
                 f"craft.step_s = {step_s:g}: the formation would be unstable with these gains. Make it well "
-                f"under {longest_s:.2g} s, or change guidance.stiffness_per_s2 and guidance.damping_per_s."
+                f"under {longest_s:.2g} s, or change the gains and weights in [guidance]."
             )
         return self

@@ -9,6 +9,8 @@ from optnav.core.config import Config
 from optnav.guidance.burns import BurnErrors
 from optnav.missions.homing import HomingMission
 from optnav.missions.imaging import ARCSEC, ImagingConfig
+from optnav.render.camera_config import CameraConfig
+from optnav.render.scene import SceneBody
 
 
 class MarsOrbitConfig(Config):
@@ -88,6 +90,8 @@ class InterceptGuidance(Config):
 class InterceptMission(HomingMission):
     """An impactor and Phobos, both under Mars's gravity."""
 
+    body: SceneBody = Field(default_factory=lambda: SceneBody(shape="phobos-standin", facets=30_000))
+    camera: CameraConfig = Field(default_factory=lambda: CameraConfig(fov_deg=10, aperture_m=0.01))
     imaging: InterceptImaging = Field(default_factory=InterceptImaging)
     orbit: MarsOrbitConfig = Field(default_factory=MarsOrbitConfig)
     prior: InterceptPrior = Field(default_factory=InterceptPrior)
@@ -95,7 +99,7 @@ class InterceptMission(HomingMission):
     guidance: InterceptGuidance = Field(default_factory=InterceptGuidance)
 
     def picture_spans_s(self) -> list[tuple[float, float]]:
-        """How long before arrival the first and last pictures for each burn are taken. The last is in as the slew begins."""
+        """How long before arrival each burn's first and last pictures are. The last is in as the slew begins."""
         plan = self.guidance
         starts = [
             plan.first_picture_before_s,

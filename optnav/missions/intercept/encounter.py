@@ -54,7 +54,7 @@ def _crossing(orbit: Ellipse, start: float | None) -> float:
     raise InputError(
         f"orbit: it crosses Mars's equator at {radii} km, but Phobos keeps to {low / 1000:,.0f} to "
         f"{high / 1000:,.0f} km. Change orbit.semi_major_axis_km, eccentricity or periapsis_deg; without "
-        "periapsis_deg, a crossing is found for any orbit that reaches Phobos's."
+        "periapsis_deg, as in intercept-polar, a crossing is found for any orbit that reaches Phobos's."
     )
 
 

@@ -107,6 +107,8 @@ def make_software(run: Run[InterceptMission, Setup]) -> InterceptSoftware:
     sigmas = _start_sigmas(mission)
     navigator: Navigator
     if mission.guidance.law == "pn-differenced":
+        if "filter" in run.plugins:
+            raise RunFailed("pn-differenced has no filter to replace: choose another guidance.law")
         navigator = DifferencingNavigator(
             plan.nominal, sigmas[0] + sigmas[3] * plan.nominal.arrival_s, tracker.geometry
         )
