@@ -2,7 +2,7 @@
 
 The frame is the reference one, with the point-spread function, noise, a mask and labels.
 
-    python benchmarks/dataset_speed.py [--frames 1000]
+    python benchmarks/dataset_speed.py [--frames 800]
 """
 
 import argparse
@@ -79,7 +79,7 @@ def timed(name: str, frames: int, job: Callable[[], object]) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=1000, help="for optnav; the peer gets a twentieth")
+    parser.add_argument("--frames", type=int, default=800, help="for optnav; the peer gets a twentieth")
     frames = parser.parse_args().frames
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])

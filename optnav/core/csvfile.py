@@ -14,16 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.errors import InputError
+from optnav.core.errors import InputError, log
 from optnav.core.output import plain, to_json
 from optnav.core.spelling import day_comes_first, decimal_marks, parse_date, parse_number
-from optnav.core.textfile import read_text
+from optnav.core.textfile import decode, read_bytes
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 200
 _END = "\uffff"  # a last row of our own, which an open quote swallows
 # A spreadsheet's #N/A, #REF! or ### is a cell: skipping its row would hide the fault.
-_COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z/0]+[!?]|##+)[,;\t|])(#|%|//)")
+_COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z/0]+[!?]|##+)[,;\t|])(#|%|//|```)")
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 
 
@@ -205,7 +205,10 @@ def read_csv(
     path = Path(path)
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".numbers"):
         raise InputError(f"{path}: a spreadsheet's own format. Save the sheet as CSV.")
-    lines = read_text(path).split("\n")
+    data = read_bytes(path)
+    lines = decode(data, path).split("\n")
+    if b"\0" not in data and data.decode(errors="ignore").encode() != data:
+        log.warning("%s: not UTF-8, so read as Windows-1252. If names look wrong, save it as UTF-8.", path)
     meanings = {_word(spelling): name for name, others in columns.items() for spelling in (name, *others)}
     has_words = any(
         _word(word) in meanings for line in lines[:_TITLE_LINES] for word in re.split("[,;\t| ]", line)

@@ -4,7 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Collection, Iterable
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 
 _SPACED = re.compile(r"(?<=\d)[ \xa0\u202f\u2009'’](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"([+-]?)([\d.,]*\d[.,]?)(?:[eEdD]([+-]?\d+))?", re.ASCII)
@@ -79,7 +79,7 @@ def _spelled_out(text: str, day_first: bool | None) -> datetime:
             raise ValueError(f"'{text}' has a year of two digits. Write dates as 2031-03-04 12:00:00.")
         text = f"{year}-{month:0>2}-{day:0>2}{text[match.end() :]}"
     elif match := _DAY_OF_YEAR.fullmatch(text):
-        text = f"{datetime(int(match[1]), 1, 1) + timedelta(int(match[2]) - 1):%Y-%m-%d} {match[3] or ''}"
+        text = f"{datetime.strptime(match[1] + match[2], '%Y%j'):%Y-%m-%d} {match[3] or ''}"
     try:
         with warnings.catch_warnings(action="error"):  # an unknown time zone, or time scale, only warns
             # Two defaults show whether the text left out the day, the month or the year.
@@ -98,4 +98,7 @@ def parse_date(text: str, day_first: bool | None = None) -> datetime:
         date = datetime.fromisoformat(text)
     except ValueError:
         date = _spelled_out(text, day_first)
-    return date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date
+    try:
+        return date.astimezone(UTC).replace(tzinfo=None) if date.tzinfo else date
+    except OverflowError:
+        raise ValueError(f"{text!r:.40} is outside the years 1 to 9999.") from None

@@ -19,7 +19,6 @@ _WORTH_WORKERS_S = 4.0
 _BATCH_S = 0.2
 _MAX_BATCH = 256
 _BATCHES_PER_WORKER = 6
-_RETRIES = 2
 
 
 def _here(task: Callable[[T], R], items: Sequence[T], workers: int | None) -> Generator[R, None, int]:
@@ -62,10 +61,9 @@ def _open_pool(task: Callable[[Any], Any], workers: int, scheduler: str | None) 
 
 
 def _retried(pool: Pool, item: T, on_death: Callable[[T], Any] | None) -> Outcome:
-    """One item by itself, after the worker of its batch died."""
-    for _ in range(_RETRIES):
-        if outcome := pool.submit([item])():
-            return outcome
+    """The last try of an item that has been in the hands of two workers that died."""
+    if outcome := pool.submit([item])():
+        return outcome
     if on_death:
         return Outcome([on_death(item)])
     raise InputError(
@@ -93,7 +91,8 @@ def _outcomes(
             yield outcome
         else:
             log.warning("A worker died. Its work is being done again.")
-            yield from (_retried(pool, item, on_death) for item in part)
+            singly = [(item, pool.submit([item])) for item in part]
+            yield from (again() or _retried(pool, item, on_death) for item, again in singly)
 
 
 def _results(

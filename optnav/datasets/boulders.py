@@ -19,13 +19,14 @@ class Blocks(NamedTuple):
     """`(n, 3, 3)`: the eigenvalues are the squared semi-axes."""
 
 
+_RIVALS = 4
 _found: WeakKeyDictionary[Mesh, Blocks] = WeakKeyDictionary()
 
 
 def _owners(body: Body) -> Array:
     """A boulder is a shell of its own, of the catalog's place and size."""
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
+    from scipy.sparse import coo_array, csr_array
+    from scipy.sparse.csgraph import connected_components, min_weight_full_bipartite_matching
     from scipy.spatial import KDTree
 
     vertices, facets, catalog = body.mesh.vertices_m, body.mesh.facets, body.boulders
@@ -35,10 +36,15 @@ def _owners(body: Body) -> Array:
     reach = np.zeros(count)
     np.maximum.at(reach, shell, np.linalg.norm(vertices - middle[shell], axis=1))
     listed = np.column_stack([catalog.center_m, catalog.diameter_m])
-    miss, nearest = KDTree(np.column_stack([middle, 2 * reach])).query(listed)
-    matched = np.flatnonzero(miss < 0.5 * catalog.diameter_m)
-    boulder = np.full(count, -1, np.int32)
-    boulder[nearest[matched]] = matched
+    miss, near = KDTree(np.column_stack([middle, 2 * reach])).query(listed, range(1, min(count, _RIVALS) + 1))
+    # Overlapping boulders may be nearest to the same shell, so they are paired one to one. Each has a spare
+    # column too, for a shell that a patch's edge has cut away.
+    rows = np.arange(len(catalog))
+    costs = np.column_stack([(miss / catalog.diameter_m[:, None]) ** 2, np.ones(len(rows))]) + 1
+    places = rows.repeat(costs.shape[1]), np.column_stack([near, count + rows]).ravel()
+    rows, shells = min_weight_full_bipartite_matching(csr_array((costs.ravel(), places)))
+    boulder = np.full(count + len(rows), -1, np.int32)
+    boulder[shells] = rows
     return np.asarray(boulder[shell[facets[:, 0]]])
 
 

@@ -15,8 +15,9 @@ from pydantic import BaseModel, Field, model_validator
 from optnav.core.config import Config
 from optnav.core.seeds import stream
 
-Numbers = float | tuple[float, ...]
-Steps = tuple[float, float, Annotated[int, Field(ge=1, le=1_000_000)]]
+Number = Annotated[float, Field(ge=-1e30, le=1e30)]
+Numbers = Number | tuple[Number, ...]
+Steps = tuple[Number, Number, Annotated[int, Field(ge=1, le=1_000_000)]]
 _RANDOM = ("uniform", "log_uniform", "normal", "choice")
 _STEPPED = ("grid", "steps", "log_steps")
 _UNIT_NORMAL = NormalDist()
@@ -50,6 +51,10 @@ class Draw(Config):
     def _check(self) -> Self:
         if sum(getattr(self, kind) is not None for kind in _RANDOM + _STEPPED) != 1:
             raise ValueError(f"give exactly one of {', '.join(_RANDOM + _STEPPED)}.")
+        if any(
+            isinstance(value, float) and not math.isfinite(value) for value in self.choice or self.grid or ()
+        ):
+            raise ValueError("every value must be finite.")
         if self.within and not (self.normal and self.within[0] < self.within[1]):
             raise ValueError("within = [low, high] goes with normal, and lists the lower bound first.")
         if self.weights is not None and (

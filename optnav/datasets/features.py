@@ -94,7 +94,7 @@ def _candidates(frame: Frame, catalog: Features, min_diameter_px: float) -> Arra
     corners = camera.ideal([(x, y) for x in (-1, camera.width) for y in (-1, camera.height)])
     field = np.nan_to_num(np.hypot(*corners.T), nan=np.inf).max()
     large = 1.5 * size * (1 + off_axis) * max(camera.fx_px, camera.fy_px) >= min_diameter_px
-    return ahead[large & (off_axis < 1.1 * field + 3 * size * (1 + off_axis))]
+    return np.asarray(ahead[large & (off_axis < 1.1 * field + 3 * size * (1 + off_axis))])
 
 
 def _labels(

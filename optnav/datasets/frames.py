@@ -52,7 +52,10 @@ class Shot:
     def render(self, sensor: bool = True, *, truth: bool = False) -> Frame:
         """The frame, the same at every call. `truth` says that masks or depth will be read."""
         self._rng.bit_generator.state = self._rng_state
-        return self.renderer.render(self.view, self._rng if sensor else None, truth=truth)
+        try:
+            return self.renderer.render(self.view, self._rng if sensor else None, truth=truth)
+        except InputError as error:
+            raise InputError(f"frame {self.index}: {error}") from None
 
 
 class Frames:
@@ -96,7 +99,7 @@ class Frames:
                 shape = option.get("shape") if key.key in ("body", "companion") else option
                 if isinstance(shape, str) and key.key.rpartition(".")[2] in ("body", "companion", "shape"):
                     find("shape", shape)
-                elif key.key.endswith("_file") and not Path(option).is_file():
+                elif key.key.endswith("_file") and option and not Path(option).is_file():
                     raise InputError(f'vary: "{key.key}": {option}: no such file. Check the path.')
 
     def values(self, index: int) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Writing a recipe's frames into a folder, or finishing and mending one."""
 
+import json
 import shutil
 import sys
 import time
@@ -9,10 +10,11 @@ from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from optnav.core.errors import InputError, log
 from optnav.core.folder import OutputFolder, open_folder, write_stream, writing
-from optnav.core.output import to_json, write_files
+from optnav.core.output import write_files
 from optnav.core.workers import spread
 from optnav.datasets import layout
 from optnav.datasets.frames import Frames
@@ -51,7 +53,7 @@ def _bytes_per_frame(sampler: Sampler, count: int) -> float:
     total = 0
     for probe in range(probes):
         row, files = sampler.files((2 * probe + 1) * span // (2 * probes))
-        total += 2 * len(to_json(row)) + sum(
+        total += 2 * len(json.dumps(row)) + sum(
             len(content) + -len(content) % _BLOCK_BYTES for content in files.values()
         )
     return total / probes
@@ -85,7 +87,7 @@ def _write_frame(sampler: Sampler, folder: Path, index: int) -> str:
         raise InputError(f"{folder}: a worker cannot see it. All workers must share it, at the same path.")
     row, files = sampler.files(index)
     write_files({folder / name: content for name, content in files.items()})
-    return to_json(row)
+    return json.dumps(row, allow_nan=False)
 
 
 def _restore_metadata(folder: OutputFolder) -> None:
@@ -137,7 +139,8 @@ def generate_dataset(
     frame_bytes = _bytes_per_frame(sampler, len(frames))
     if not (path / layout.RECORD).exists():
         _check_room(path, len(frames), frame_bytes)
-    law_name = law and f"{law.__module__}:{getattr(law, '__qualname__', type(law).__qualname__)}"
+    named: Any = law if hasattr(law, "__qualname__") else type(law)
+    law_name = None if law is None else f"{named.__module__}:{named.__qualname__}"
     settings = {"recipe": recipe.table(), "backend": backend, "law": law_name}
     with open_folder(
         path, layout.KIND, layout.FORMAT_VERSION, settings, len(frames),

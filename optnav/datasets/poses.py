@@ -113,7 +113,12 @@ def _positions(table: Table) -> Array:
             _require(
                 table, np.abs(position).max(axis=1) < 1e13 / meters, None, "the position is over 1e13 m."
             )
-            _require(table, position.any(axis=1), None, "the position is the body's center. Move it out.")
+            _require(
+                table,
+                np.abs(position).max(axis=1) > 0,
+                None,
+                "the position is the body's center. Move it out.",
+            )
             return position * meters
     cause = "the columns x, y, z name no unit" if "x" in table else "no columns give the position"
     raise InputError(f"{table.path}: {cause}. Head them x_m, y_m, z_m or x_km, y_km, z_km.")

@@ -1,9 +1,9 @@
 """Datasets by index, from a folder or rendered on the fly, for a PyTorch `DataLoader` or a plain loop."""
 
+import contextlib
 import io
 import json
 import multiprocessing
-import operator
 import zipfile
 import zlib
 from abc import ABC, abstractmethod
@@ -26,7 +26,7 @@ from optnav.core.threads import limit_threads
 from optnav.datasets import layout
 from optnav.datasets.frames import Frames
 from optnav.datasets.paths import exact_pose
-from optnav.datasets.recipe import Recipe, load_recipe
+from optnav.datasets.recipe import MAX_COUNT, Recipe, load_recipe
 from optnav.datasets.samples import Sample, Sampler
 from optnav.datasets.splits import Splits
 from optnav.render import Scene
@@ -35,6 +35,17 @@ _MEND = "Generate the dataset again to mend it."
 _FEATURE_TYPE = np.dtype(
     [(name, {"kind": "U7", "id": int}.get(name, float)) for name in layout.FEATURE_COLUMNS]
 )
+_POSE_KEYS = ("position_body_m", "camera_from_body", "sun_body")
+_ROW_KEYS = {
+    "file_name",
+    "center_px",
+    "box_px",
+    "range_m",
+    "phase_deg",
+    "time_s",
+    "sun_distance_au",
+    *_POSE_KEYS,
+}
 _UNKNOWN_SHAPES = {"center_px": 2, "center_of_brightness_px": 2, "companion_center_px": 2, "box_px": 4}
 
 
@@ -89,13 +100,9 @@ class Dataset(ABC):
         """A frame's settings, with its exact pose. No file that the recipe names is opened."""
         row = self.labels(position)
         staging = self._frames.staging(self._frames.values(row["index"]))
-        keys = exact_pose(
-            *(np.array(row[key]) for key in ("position_body_m", "camera_from_body", "sun_body"))
-        )
-        keys |= {key: row[key] for key in ("time_s", "sun_distance_au")} | {
-            "offset_x_px": 0.0,
-            "offset_y_px": 0.0,
-        }
+        keys = exact_pose(*(np.array(row[key]) for key in _POSE_KEYS))
+        keys.update(time_s=row["time_s"], sun_distance_au=row["sun_distance_au"])
+        keys.update(offset_x_px=0.0, offset_y_px=0.0)  # they are in the attitude
         return staging.scene(staging.view.model_copy(update=keys))
 
 
@@ -107,33 +114,40 @@ class SavedDataset(Dataset):
         self.record = read_record(folder / layout.RECORD, layout.KIND, layout.FORMAT_VERSION)
         self.recipe = validate(Recipe, self.record.get("recipe", ""), folder / layout.RECORD)
         _check_split(self.recipe, split)
+        self._splits = set(self.recipe.dataset.split.shares)
         self._offsets, offset, rows = array("q"), 0, 0
         try:
             with self._path.open("rb") as file:
                 for line in file:
-                    if line.rstrip().endswith(b"}") or (
-                        line.strip() and line.endswith(b"\n")
-                    ):  # else still being written
+                    unfinished = not line.endswith((b"\n", b"}}"))  # a writer may be at work
+                    if line.strip() and not unfinished:
                         rows += 1
-                        if split is None or self._parsed(line, offset).get("split") == split:
+                        if split is None or self._parsed(line, offset)["split"] == split:
                             self._offsets.append(offset)
                     offset += len(line)
         except OSError as error:
             raise InputError(f"{self._path}: cannot be read: {error.strerror}. {_MEND}") from None
+        if not rows:
+            raise InputError(f"{self._path}: lists no frames. {_MEND}")
         if rows < self.record["count"]:
             log.warning(
                 "%s lists only %d of the dataset's %d frames.", self._path, rows, self.record["count"]
             )
 
     def _parsed(self, line: bytes, offset: int) -> dict[str, Any]:
-        try:
+        with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
             row: dict[str, Any] = json.loads(line)
-            operator.itemgetter("file_name", "index")(row)
-        except (ValueError, KeyError, TypeError):
-            with self._path.open("rb") as file:
-                number = file.read(offset).count(b"\n") + 1
-            raise InputError(f"{self._path}, line {number}: damaged. {_MEND}") from None
-        return row
+            # The index and the split go into the names of exported files.
+            known = (
+                isinstance(row["index"], int)
+                and 0 <= row["index"] < MAX_COUNT
+                and row["split"] in self._splits
+            )
+            if known and row.keys() >= _ROW_KEYS:
+                return row
+        with self._path.open("rb") as file:
+            number = file.read(offset).count(b"\n") + 1
+        raise InputError(f"{self._path}, line {number}: damaged. {_MEND}")
 
     def __len__(self) -> int:
         return len(self._offsets)

@@ -34,6 +34,11 @@ _REPLACES = {
     "view.phase_deg": ("sun_body",),
     "view.sun_body": ("phase_deg",),
 }
+_LISTED_KEYS = {
+    "range_km", "phase_deg", "sun_azimuth_deg", "orientation", "latitude_deg", "longitude_deg",
+    "position_body_m", "camera_from_body", "sun_body", "time_s",
+}  # fmt: skip
+"""The keys of `[view]` that a CSV or kernels settle."""
 
 
 class SplitConfig(Config):
@@ -65,7 +70,7 @@ class SplitConfig(Config):
 class DatasetConfig(Config):
     """How many frames, and what is stored of each."""
 
-    count: int | None = Field(None, ge=1, le=MAX_COUNT)
+    count: int | None = Field(default=None, ge=1, le=MAX_COUNT)
     """Default: once along the path or through the grids, else 100."""
     format: Literal["png", "fits"] = "png"
     """Of the images, which hold 16-bit DN either way."""
@@ -79,7 +84,7 @@ class DatasetConfig(Config):
     """Store the noise-free radiance factor."""
     features: bool = True
     """Label the craters and boulders of a body that has a catalog of them."""
-    min_feature_px: float = Field(4.0, ge=0)
+    min_feature_px: float = Field(default=4.0, ge=0)
     """Craters and boulders that span less are left out."""
     split: SplitConfig = Field(default_factory=SplitConfig)
 
@@ -124,16 +129,14 @@ class Recipe(Staging):
                     loose = key.draw.normal and not key.draw.within
                     hint = " Bound the draw with within = [low, high]." if loose else ""
                     raise ValueError(f"{error}{hint}") from None
-        path = validate(Staging, with_values(base, usual), "vary").path
-        if path and path.listed and any(key.key.startswith("path") for key in keys):
-            raise ValueError(f'vary: a path of kind "{path.kind}" is read once, so its keys cannot vary.')
-        placing = {"view.range_km", "view.position_body_m", "view.camera_from_body"}
-        if path and path.listed:
-            placing |= {"view.phase_deg", "view.sun_body", "view.sun_azimuth_deg", "view.time_s"}
-        if path and (clash := sorted(placing & {key.key for key in keys})):
-            raise ValueError(
-                f'vary: "{clash[0]}" would have no effect, since [path] gives the poses. Remove one.'
-            )
+        first = with_values(base, usual)
+        if path := validate(Staging, first, "vary").path:
+            if path.listed and any(key.key.startswith("path") for key in keys):
+                raise ValueError(f'vary: a path of kind "{path.kind}" is read once, so its keys cannot vary.')
+            if clash := sorted(
+                first.get("view", {}).keys() & (_LISTED_KEYS if path.listed else {"range_km"})
+            ):
+                raise ValueError(f"view.{clash[0]} has no effect, since [path] gives the poses. Remove one.")
         return self
 
     @property

@@ -53,8 +53,10 @@ class Splits:
             )
         quotas = _quotas(shares, len(bodies))
         seats = [name for name, quota in zip(self._names, quotas, strict=True) for _ in range(quota)]
+        # The first frame's body gets the first seat, so that a short trial has frames to train on.
+        first = bodies.pop(bodies.index(_identity(frames.staging(usual).body)))
         order = stream(self._seed, 0, _BODY_STREAM).permutation(len(bodies))
-        self._dealt = {body: seats[seat] for body, seat in zip(bodies, order, strict=True)}
+        self._dealt = dict(zip([first, *(bodies[place] for place in order)], seats, strict=True))
 
     def of(self, index: int, body: BodyConfig) -> str:
         """The split of frame `index`, which shows `body`."""

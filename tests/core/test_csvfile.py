@@ -1,11 +1,15 @@
+import contextlib
 import csv
 import io
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from optnav import InputError
-from optnav.core.csvfile import encode_csv, read_csv
+from optnav.core.csvfile import Table, encode_csv, read_csv
+from optnav.core.spelling import parse_number
 
 COLUMNS = {"ra_deg": ["ra"], "size_m": [], "name": []}
 
@@ -64,3 +68,19 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
     header, *rows = csv.reader(io.StringIO(text))
     assert header[2] == "'=x" and all(row[0][0] not in "=+-@" and row[1:] == ["-0.1", ""] for row in rows)
     assert table_of(tmp_path, text).texts("name") == names
+
+
+CELLS = st.lists(st.sampled_from([*'0129,;.\t "#-+:/eDT\n', "size_m", "2031", "Mar", "PM", "é"]), max_size=24)
+
+
+@given(CELLS.map("".join), st.sampled_from(["", "size_m\n", "name;size_m\na;"]))
+def test_any_text_gives_values_or_an_input_error(tmp_path_factory, text, head):
+    for read in (Table.numbers, Table.dates):
+        with contextlib.suppress(InputError):
+            table = table_of(tmp_path_factory.getbasetemp(), head + text, headless=["size_m"])
+            assert len(read(table, "size_m")) == len(table) > 0
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(".,"))
+def test_any_number_reads_back_exactly(number, mark):
+    assert parse_number(repr(number).replace(".", mark), {mark}) == number

@@ -47,7 +47,7 @@ def recipe_of():
 def rough(tmp_path_factory, recipe_of):
     """Six frames of a body with craters and boulders, off center, through a lens with distortion."""
     recipe = recipe_of({
-        "body": {"shape": "cratered", "facets": 120_000, "detail": {"boulder_cover": 0.06, "boulder_max_ratio": 0.08}},
+        "body": {"shape": "cratered", "facets": 60_000, "detail": {"boulder_cover": 0.06, "boulder_max_ratio": 0.08}},
         "camera": {"width": 320, "height": 240, "fx_px": 500, "fy_px": 520, "cx_px": 150.3, "samples": 1},
         "camera.distortion": [-0.2, 0.05, 0.002, -0.001, 0.01],
         "dataset": {"count": 6, "normals": True, "i_over_f": True, "split": {"validation": 0.5}},

@@ -86,27 +86,51 @@ def test_a_row_cannot_name_a_file_outside_the_folder(rough, tmp_path):
         open_dataset(folder)[0]
 
 
+def test_a_row_cannot_send_an_export_elsewhere(rough, tmp_path):
+    folder = shutil.copytree(rough, tmp_path / "set")
+    path = folder / "metadata.jsonl"
+    path.write_text(path.read_text().replace('"split": "', '"split": "../../', 1))
+    with pytest.raises(InputError, match="line 1: damaged"):
+        export_dataset(folder, tmp_path / "out")
+    assert not list((tmp_path / "out").rglob("*.png"))
+
+
 def test_run_lengths_are_pycocotools():
     masks = np.random.default_rng(0).random((4, 70, 90)) < np.array([0, 0.002, 0.6, 1])[:, None, None]
     for mask in masks:
         assert run_lengths(mask) == coco_mask.encode(np.asfortranarray(mask, np.uint8))["counts"].decode()
 
 
-@pytest.mark.parametrize("kind", ["bbox", "segm"])
-def test_coco_scores_itself_perfectly(rough, tmp_path, rows_of, kind):
-    export_dataset(rough, tmp_path, "coco", min_visible=0.1, min_lit=0, workers=1)
-    truth = COCO(tmp_path / "annotations/instances_train.json")
-    annotations = truth.dataset["annotations"]
-    assert {annotation["category_id"] for annotation in annotations} == {1, 2, 3}
-    assert any(annotation["iscrowd"] for annotation in annotations)
+def average_precision(truth, kind):
     guesses = [
         {"image_id": each["image_id"], "category_id": each["category_id"], "score": 1.0}
         | ({"bbox": each["bbox"]} if kind == "bbox" else {"segmentation": truth.annToRLE(each)})
-        for each in annotations
+        for each in truth.dataset["annotations"]
     ]
     scoring = COCOeval(truth, truth.loadRes(guesses), kind)
     scoring.evaluate(), scoring.accumulate(), scoring.summarize()
-    assert scoring.stats[0] == pytest.approx(1, abs=1e-12)
+    return scoring.stats[0]
+
+
+def test_a_frame_with_more_boulders_than_coco_scores_marks_the_rest_as_a_crowd(recipe_of, tmp_path):
+    settings = {
+        "body": {"shape": "rubble", "facets": 120_000},
+        "camera": {"width": 500, "height": 400, "samples": 1},
+    }
+    generate_dataset(recipe_of(settings | {"dataset.count": 1}), tmp_path / "set")
+    export_dataset(tmp_path / "set", tmp_path / "coco")
+    truth = COCO(tmp_path / "coco/annotations/instances_train.json")
+    assert len(truth.getAnnIds(catIds=3, iscrowd=False)) == 100 < len(truth.getAnnIds(catIds=3))
+    assert average_precision(truth, "bbox") == pytest.approx(1, abs=1e-12)
+
+
+@pytest.mark.parametrize("kind", ["bbox", "segm"])
+def test_coco_scores_itself_perfectly(rough, tmp_path, rows_of, kind):
+    export_dataset(rough, tmp_path, "coco", workers=1)
+    truth = COCO(tmp_path / "annotations/instances_train.json")
+    annotations = truth.dataset["annotations"]
+    assert {annotation["category_id"] for annotation in annotations} == {1, 2, 3}
+    assert average_precision(truth, kind) == pytest.approx(1, abs=1e-12)
 
     image = truth.dataset["images"][0]
     row, (body, *others) = rows_of(rough)[image["id"]], truth.imgToAnns[image["id"]]

@@ -6,9 +6,10 @@ from astropy.io import fits
 from scipy.spatial.transform import Rotation
 
 from optnav.datasets import Frames, generate_dataset, open_dataset
+from optnav.datasets.boulders import blocks_of
 from optnav.datasets.features import label_boulders, label_craters
 from optnav.render import CameraConfig, Renderer, View
-from optnav.shapes import Body, Features, Mesh
+from optnav.shapes import Body, BodyConfig, Features, Mesh, load_body
 from optnav.shapes.mesh import joined
 from optnav.shapes.procedural.grids import geodesic_sphere
 
@@ -89,6 +90,15 @@ def test_a_roof_hides_and_shades_what_lies_under_it():
         assert found.ellipse_px[:, 2:4] == pytest.approx(20, abs=0.1)
     assert craters.lit_fraction == pytest.approx([0, 0.5, 1], abs=0.04)
     assert boulders.lit_fraction[[0, 2]] == pytest.approx([0, (1 + np.sqrt(0.5)) / 2], abs=0.02)
+
+
+def test_every_boulder_of_a_rubble_pile_is_found_in_its_mesh():
+    body = load_body(BodyConfig(shape="rubble", facets=120_000))
+    blocks = blocks_of(body)
+    assert np.array_equal(np.unique(blocks.owner), np.arange(-1, len(body.boulders)))
+    assert (
+        np.linalg.norm(blocks.center_m - body.boulders.center_m, axis=1) < body.boulders.diameter_m / 4
+    ).all()
 
 
 def test_no_crater_is_labeled_through_the_body(rough):

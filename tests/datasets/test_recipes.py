@@ -1,15 +1,19 @@
+import contextlib
 import itertools
 import json
 from collections import Counter
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from optnav import InputError
 from optnav.core.bundled import bundled
 from optnav.core.config import validate
 from optnav.datasets import Frames, Recipe, load_recipe
+from optnav.datasets.draws import Draw
 from optnav.datasets.splits import Splits
 from optnav.render import Scene, render
 
@@ -147,3 +151,21 @@ def test_one_shape_file_is_one_body_whatever_its_seed(recipe_of, tmp_path):
     settings = {"body.shape": tmp_path / "a.obj", "vary.body.seed": {"grid": [1, 2, 3]}}
     with pytest.raises(InputError, match="2 splits need as many bodies, and the recipe has 1"):
         splits_of(recipe_of(settings | {"dataset.split": {"test": 0.3, "by": "body"}}), 1)
+
+
+NUMBERS = st.one_of(st.integers(-2, 99), st.floats(), st.sampled_from([1e308, -1e308, 1e-320, 10**30]))
+VALUES = st.recursive(
+    NUMBERS | st.sampled_from(["random", "", True, {}]), lambda some: st.lists(some, max_size=3)
+)
+KEYS = ["seed", "camera", "camera.width", "camera.psf_file", "view.phase_deg", "view.sun_body", "path.frames"]
+DRAWS = st.dictionaries(
+    st.sampled_from(list(Draw.model_fields)), st.lists(NUMBERS | VALUES, min_size=2, max_size=3), max_size=2
+)
+
+
+@given(st.dictionaries(st.sampled_from(KEYS), DRAWS | VALUES, max_size=2))
+def test_any_vary_table_gives_frames_or_an_input_error(vary):
+    with contextlib.suppress(InputError):
+        frames = Frames(validate(Recipe, {"vary": vary}, "recipe"))
+        frames.check_files()
+        assert frames.staging(frames.values(7)).camera.width >= 1

@@ -29,8 +29,10 @@ def generate_command(
 ) -> None:
     """Render a recipe's frames with their labels. The same command resumes, extends and mends a set."""
     from optnav.core.plugins import load_plugin
+    from optnav.core.threads import limit_threads
     from optnav.datasets import generate_dataset, load_recipe
 
+    limit_threads(workers)
     changes = [*options.overrides(settings, seed), *([f"dataset.count={count}"] if count else [])]
     loaded, plugin = load_recipe(recipe, changes), load_plugin(law) if law else None
     try:
