@@ -1,0 +1,1 @@
+"""Orbit determination about a small body, from radio tracking and landmarks."""
