@@ -19,14 +19,16 @@ class Progress:
     def __init__(self, label: str, total: int) -> None:
         self._label, self._total, self._done = label, total, 0
         self._redraws = sys.stderr.isatty() or "ipykernel" in sys.modules
-        self._start = time.monotonic()
-        self._due = self._start + (0.0 if self._redraws else 2.0)
-        self._marks = deque([(self._start, 0)])
+        self._start = self._due = time.monotonic()
+        self._marks: deque[tuple[float, int]] = deque()
 
     def advance(self) -> None:
         """Count one more item."""
         self._done += 1
         now = time.monotonic()
+        if self._done == 1:  # the wait for it was mostly workers starting, which says nothing of the rate
+            self._marks.append((now, 1))
+            self._due = now + (1.0 if self._redraws else 2.0)
         if now < self._due or self._done == self._total:
             return
         self._due = now + (0.25 if self._redraws else min(max(5.0, (now - self._start) / 4), 120.0))

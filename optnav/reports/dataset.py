@@ -141,7 +141,7 @@ def dataset_sections(folder: str | Path) -> list[Section]:
             values += [] if row.get(name) is None else [row[name]]
     shown = np.unique(np.linspace(0, len(sampled) - 1, min(len(sampled), _PICTURES)).round().astype(int))
     headlines = {"frames": count, "format": recipe.dataset.format.upper(), "keys varied": len(drawn)}
-    sheet = Strip([labeled_picture(dataset, sampled[place]) for place in shown], _KEY)
+    sheet = Strip([labeled_picture(dataset, sampled[place]) for place in shown], _KEY, wide=True)
     plots: list[Block] = [plot for name, values in columns.items() if (plot := _plot(name, values))]
     if count > len(sampled):
         plots.insert(0, f"Of {len(sampled):,} frames, drawn at random.")

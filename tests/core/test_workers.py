@@ -11,6 +11,7 @@ import pytest
 from optnav import InputError
 from optnav.core import workers
 from optnav.core.errors import log
+from optnav.core.progress import Progress
 from optnav.core.workers import spread
 
 
@@ -28,6 +29,16 @@ def test_results_come_in_order_from_workers_that_get_the_state_once(capfd):
     assert len(counts) == 2 and sum(counts.values()) == 500 and {result[3] for result in results} == {"1"}
     out, err = capfd.readouterr()
     assert not out and "500/500 items" in err
+
+
+def test_progress_gives_the_rate_and_the_time_left(monkeypatch, capsys):
+    clock = iter([0, 30, 31, 33, 35])
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "monotonic", lambda: next(clock))
+        progress = Progress("runs", 1003)
+        for _ in range(3):
+            progress.advance()
+    assert capsys.readouterr().err == "3/1,003 runs, 1.5 s each, 0:25:00 left\n"
 
 
 def test_a_short_job_stays_here_and_a_long_one_moves_out(monkeypatch):
@@ -99,9 +110,7 @@ def test_an_unguarded_script_works_and_its_workers_do_not_outlive_it(tmp_path):
         assert b"busy" in parent.stderr.readline() and parent.stderr.readline()
         assert len(psutil.Process(parent.pid).children()) == 2
         parent.kill()
-        start = time.monotonic()
-        parent.stderr.read()  # ends when the last worker lets go of it
-        assert time.monotonic() - start < 2000
+        parent.communicate(timeout=60)  # its stderr ends when the last worker lets go of it
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
