@@ -20,6 +20,8 @@ _CELL_PX = 5.5
 """Where the map's cells look larger than this, most matches fail."""
 _SCALE_STEP = 1.15
 """Between the heights that a search tries. Templates still match when their scale is off by half of it."""
+_SEARCHED = 30
+"""The landmarks that a search tries."""
 _SEARCH_SIGMAS = 3.0
 _MOST_HEIGHTS = 9
 
@@ -139,10 +141,11 @@ class LandmarkTracker:
             covariance *= 4
         for offset in sorted(offsets.tolist(), key=abs)[:_MOST_HEIGHTS]:
             view = replace(prior.view, position_body_m=prior.view.position_body_m - offset * boresight)
-            fix = matcher.match(
-                image, Pose(view, covariance), most=max(_CANDIDATES * self.budget.per_image, 30)
-            )
-            if fix.found and len(fix.matches) >= 2 * LEAST_LANDMARKS:
+            fix = matcher.match(image, Pose(view, covariance), most=max(self.budget.per_image, _SEARCHED))
+            # A few false matches can agree by chance. But a small, far body has room for only a few true ones.
+            if fix.pose and len(fix.matches) >= min(
+                2 * LEAST_LANDMARKS, 0.6 * len(matcher.candidates(fix.pose.view, most=_SEARCHED))
+            ):
                 return fix.matches
         return Matches()
 

@@ -34,6 +34,11 @@ class PlanningConfig(Config):
     interval_s: float = Field(2.0, ge=1e-3, le=1e6)
     """For `fixed`: the time between images. Each is taken at the nearest step."""
 
+    def gap_s(self, step_s: float) -> float:
+        """The most time that the planner leaves between images."""
+        gaps = {"fisher": self.s_max * step_s, "bound": self.longest_gap_s, "fixed": self.interval_s}
+        return math.ceil(gaps.get(self.planner, step_s) / step_s - 1e-9) * step_s
+
 
 @dataclass(frozen=True, eq=False)
 class Prospect:
@@ -78,7 +83,7 @@ def _most_informative_view(
 
 
 def _latest_within_bound(
-    config: PlanningConfig, now_s: float, covariance: Array, prospects: Iterable[Prospect], budget: Budget
+    config: PlanningConfig, last_s: float, covariance: Array, prospects: Iterable[Prospect], budget: Budget
 ) -> float | None:
     """Find the step at which the bound would break, and take the latest image that prevents it.
 
@@ -88,7 +93,7 @@ def _latest_within_bound(
     for prospect, prior in _unaided(covariance, prospects):
         ahead.append((prospect, prior))
         limit_m = config.bound_m + config.bound_ratio * prospect.range_m
-        if position_sigma_m(prior) > limit_m or prospect.time_s - now_s >= config.longest_gap_s:
+        if position_sigma_m(prior) > limit_m or prospect.time_s - last_s >= config.longest_gap_s:
             break
     else:
         return None
@@ -121,16 +126,21 @@ def even_interval_s(last_s: float, images: int) -> float:
 
 
 def next_image_s(
-    config: PlanningConfig, now_s: float, covariance: Array, prospects: Iterable[Prospect], budget: Budget
+    config: PlanningConfig,
+    now_s: float,
+    last_s: float,
+    covariance: Array,
+    prospects: Iterable[Prospect],
+    budget: Budget,
 ) -> float | None:
     """The time of the next image, which is that of a prospect; None if no image ahead is of use.
 
-    `covariance` is the filter's now, and `prospects` are the steps from the next one on.
+    `last_s` is the time of the last image that was used, `covariance` is the filter's now, and `prospects` are the steps from the next one on.
     """
     if config.planner == "fisher":
         return _most_informative_view(config.s_max, covariance, prospects, budget)
     if config.planner == "bound":
-        return _latest_within_bound(config, now_s, covariance, prospects, budget)
+        return _latest_within_bound(config, last_s, covariance, prospects, budget)
     if config.planner == "fixed":
         return _on_schedule(config.interval_s, now_s, prospects)
     return next((prospect.time_s for prospect in prospects), None)
@@ -144,15 +154,16 @@ def covariance_analysis(
     The first prospect is the start, where an image is always taken.
     """
     taken, sigma_m = np.zeros(len(prospects), bool), np.empty(len(prospects))
-    due_s: float | None = prospects[0].time_s
+    last_s = prospects[0].time_s
+    due_s: float | None = last_s
     for index, prospect in enumerate(prospects):
         covariance = prospect.carried(covariance)
         if prospect.time_s == due_s and len((look := prospect.look()).rows) >= LEAST_LANDMARKS:
             chosen = budget.choose(look, covariance)
             covariance = informed(covariance, budget.information_of(look, chosen))
             budget.uses[look.rows[chosen]] += 1
-            taken[index] = True
+            taken[index], last_s = True, prospect.time_s
         if due_s is None or due_s <= prospect.time_s:
-            due_s = next_image_s(config, prospect.time_s, covariance, prospects[index + 1 :], budget)
+            due_s = next_image_s(config, prospect.time_s, last_s, covariance, prospects[index + 1 :], budget)
         sigma_m[index] = position_sigma_m(covariance)
     return taken, sigma_m

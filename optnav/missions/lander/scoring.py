@@ -70,7 +70,9 @@ class Scorer:
             position_error_m=_rms(scored[:, :3]),
             attitude_error_deg=math.degrees(_rms(scored[:, ATTITUDE])),
             velocity_error_mps=_rms(scored[:, 3:6]),
+            last_position_error_m=_rms(scored[-1:, :3]),
             nees=scored[:, 9].mean() if len(scored) else None,
+            images_lost=software.shots - len(software.pictures),
             images_unused=len(software.pictures) - len(counts),
             landmarks_per_image=np.mean(counts) if counts else None,
         )

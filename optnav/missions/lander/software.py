@@ -72,6 +72,8 @@ class LanderSoftware:
         self.plan, self.pilot, self.tracker, self.navigator = plan, pilot, tracker, navigator
         self.pictures: list[tuple[float, Measured | None]] = []
         """The time of each picture that came, and what the filter took from it."""
+        self.shots = 0
+        """How many pictures were ordered."""
         self._thrust: Array | None = None
         self._fix_s: float | None = None
         self._misses = 0
@@ -136,11 +138,17 @@ class LanderSoftware:
             return navigator.steps + min(max(self._misses, 1), _LONGEST_PAUSE)
         ahead = self.prospects(navigator.filter.state, navigator.steps)
         time_s = next_image_s(
-            self.plan.planning, navigator.time_s, navigator.filter.covariance, ahead, self.tracker.budget
+            self.plan.planning,
+            navigator.time_s,
+            self._fix_s,
+            navigator.filter.covariance,
+            ahead,
+            self.tracker.budget,
         )
         return None if time_s is None else round(time_s / navigator.models.step_s)
 
     def _shot(self, state: Array, time_s: float) -> Shot:
+        self.shots += 1
         attitude = self.pilot.attitude(state, time_s) @ self.plan.spin.body_from_inertial(time_s)
         return Shot(time_s, attitude, self.tracker.exposure_s(math.hypot(*self.plan.sun_m) / AU_M))
 

@@ -113,4 +113,8 @@ class LandingMission(LanderMission):
         check_steps(self.descent.touchdown_s, self.step_s)
         if self.descent.horizon_s < 3 * self.step_s:
             raise ValueError("descent.horizon_s must be at least three times step_s, or the guidance rings.")
+        if (gap_s := self.planning.gap_s(self.step_s)) >= self.abort.no_fix_s:
+            raise ValueError(
+                f"the planner may leave {gap_s:g} s between images, so abort.no_fix_s must be longer."
+            )
         return self
