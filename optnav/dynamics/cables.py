@@ -22,6 +22,7 @@ _CORNERS = np.array([(x, y, z) for z in (1, -1) for x, y in ((-1, -1), (1, -1), 
 _PAIRS = np.array(list(itertools.combinations(range(8), 2))).T
 _LIMIT_PAIRS = np.array([(a, b) for a, b in itertools.combinations(range(16), 2) if b - a != 8]).T
 _LEVEL = np.eye(3)
+_TRIED_TURNS = 0.3 * np.vstack([np.zeros(3), _LEVEL, -_LEVEL, _CORNERS])
 
 
 class CableRig(Config):
@@ -95,13 +96,28 @@ def platform_pose(
 ) -> tuple[Array, Array]:
     """The position and `rig_from_platform` that fit eight lengths best, by Levenberg-Marquardt.
 
-    Several poses can share their lengths, so it finds the one near `start`: by default, near level. Lengths
-    that it cannot fit to `tolerance_m` raise `InputError`.
+    It searches from `start`, such as the last pose; without one, from level and from attitudes some 20° off.
+    Lengths that it cannot fit to `tolerance_m` raise `InputError`.
     """
     lengths = np.asarray(lengths_m, float)
     if lengths.shape != (8,) or not ((lengths > 0) & (lengths < 1e6)).all():
         raise InputError("A pose needs eight positive cable lengths, in meters.")
-    position, attitude = start or (_level_position(rig, lengths), _LEVEL)
+    starts = [start] if start else [(_level_position(rig, lengths), rotation(turn)) for turn in _TRIED_TURNS]
+    fits = []
+    for position, attitude in starts:
+        fits.append(_fit_pose(rig, lengths, position, attitude))
+        if fits[-1][0] < 1e-10:
+            break
+    worst_m, position, attitude = min(fits, key=lambda fit: fit[0])
+    if worst_m > tolerance_m:
+        raise InputError(
+            f"No pose has these cable lengths: the best is off by {worst_m:.3g} m. Check their order."
+        )
+    return position, attitude
+
+
+def _fit_pose(rig: CableRig, lengths: Array, position: Array, attitude: Array) -> tuple[float, Array, Array]:
+    """The largest residual and the pose, at the nearest least sum of squares."""
     residual, damping = cable_lengths(rig, position, attitude) - lengths, 1e-6
     for _ in range(200):
         # A cable shortens as the platform moves along it, so the Jacobian is minus the structure's transpose.
@@ -115,22 +131,16 @@ def platform_pose(
             damping *= 10
         if np.abs(step).max() < 1e-12:
             break
-    if (worst := np.abs(residual).max()) > tolerance_m:
-        raise InputError(
-            f"No pose has these cable lengths: the best is off by {worst:.3g} m. Check their order."
-        )
-    return position, attitude
+    return float(np.abs(residual).max()), position, attitude
 
 
 def _level_position(rig: CableRig, lengths: Array) -> Array:
-    """Trilateration. It is exact for a level platform, whose center lies on a sphere for each cable."""
-    centers = rig.exits_m - rig.arms_m()
-    power = (centers**2).sum(axis=1) - lengths**2
-    x, y = np.linalg.lstsq(2 * (centers[1:4, :2] - centers[0, :2]), power[1:4] - power[0], rcond=None)[0]
-    drop2 = np.mean(lengths[:4] ** 2 - ((centers[:4, :2] - (x, y)) ** 2).sum(axis=1))
-    heights = centers[0, 2] + np.sqrt(max(drop2, 0)) * np.array([-1, 1])
-    choices = np.array([[x, y, z] for z in heights])
-    return np.asarray(choices[np.argmin(np.abs(cable_lengths(rig, choices) - lengths).max(axis=1))])
+    """By trilateration: the center of a level platform lies on a sphere for each cable, below the first four."""
+    centers = (rig.exits_m - rig.arms_m())[:4]
+    power = (centers**2).sum(axis=1) - lengths[:4] ** 2
+    x, y = np.linalg.lstsq(2 * (centers[1:, :2] - centers[0, :2]), power[1:] - power[0], rcond=None)[0]
+    drop2 = np.mean(lengths[:4] ** 2 - ((centers[:, :2] - (x, y)) ** 2).sum(axis=1))
+    return np.array([x, y, centers[:, 2].mean() - np.sqrt(max(drop2, rig.platform_m[2] ** 2))])
 
 
 def tensions(rig: CableRig, structure: Array, wrench: ArrayLike) -> Array:

@@ -135,7 +135,8 @@ def next_image_s(
 ) -> float | None:
     """The time of the next image, which is that of a prospect; None if no image ahead is of use.
 
-    `last_s` is the time of the last image that was used, `covariance` is the filter's now, and `prospects` are the steps from the next one on.
+    `last_s` is the time of the last image that was used, `covariance` is the filter's now, and
+    `prospects` are the steps from the next one on.
     """
     if config.planner == "fisher":
         return _most_informative_view(config.s_max, covariance, prospects, budget)

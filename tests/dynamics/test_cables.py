@@ -114,7 +114,9 @@ def test_an_island_is_not_part_of_the_workspace(monkeypatch):
 
 def test_a_fall_at_the_asteroid_offloads_all_but_its_gravity():
     time_s, gravity = np.linspace(0, 10, 101), 0.02
-    places = [4.0, 2.5, 3.0] + np.outer(time_s, [0.1, 0, 0]) - np.outer(time_s**2 / 2, [0, 0, gravity])
+    places = (
+        np.array([4.0, 2.5, 3.0]) + np.outer(time_s, [0.1, 0, 0]) - np.outer(time_s**2 / 2, [0, 0, gravity])
+    )
     commands = cable_commands(RIG, workspace(RIG, cells=8), time_s, places, np.outer(time_s, [0, 0, 0.5]))
     assert not commands.complaint
     structure = structure_matrix(RIG, places[50], rotation([0, 0, np.radians(2.5)]))

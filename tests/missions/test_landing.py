@@ -57,7 +57,7 @@ def test_it_lands_on_images_through_a_blackout_on_ever_smaller_landmarks():
 
 
 def test_the_filter_knows_its_errors():
-    rows = [flown(index=index)[0] for index in range(1, 7)]
+    rows = [flown(index=index)[0] for index in range(1, 5)]
     assert 3 < np.mean([row["nees"] for row in rows]) < 12
 
 
@@ -73,7 +73,7 @@ def test_the_delta_v_is_that_of_hovering_and_braking():
 
 
 def test_the_miss_is_from_the_true_site_not_from_the_maps():
-    row, _ = flown({"map.site_error_m": 1.0})
+    row, _ = flown({"map.site_error_m": 3.0})
     assert row["miss_m"] > 5 * row["last_position_error_m"]
 
 

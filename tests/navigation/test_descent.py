@@ -32,7 +32,7 @@ def test_the_transition_matrix_is_the_steps_derivative():
 
 
 def test_the_pixels_derivative_holds_at_an_attitude_error_of_degrees():
-    points = STATE[:3] + [[1.0, 0.5, -4], [-1.5, 1, -4.2], [0.2, -2, -3.9]]
+    points = STATE[:3] + np.array([[1.0, 0.5, -4], [-1.5, 1, -4.2], [0.2, -2, -3.9]])
     view = View(np.zeros(3), look_along([0.1, 0, -1], [0, 1, 0]), np.array([0, 0, 1.0]))
     model = landmark_model(Camera.from_fov(1024, 768, 1.2), view, points)
     np.testing.assert_allclose(model(STATE)[1], differences(model, np.full(SIZE, 1e-5)), atol=0.02)
