@@ -109,7 +109,7 @@ def _could_be_dn(level: float, sigma: float, whole: bool, sensor: SensorConfig) 
     """Whether a sky could come from this sensor, and was not since scaled to 8 bits or to I/F."""
     least, above = _read_noise_dn(sensor), level - sensor.bias_dn
     if above < -3 * least - 1:
-        return False
+        return 0.0
     return whole or sigma > least / 2 or abs(above) < 0.05 * sensor.bias_dn
 
 
@@ -157,12 +157,17 @@ def estimate_background(image: Array, sensor: SensorConfig | None = None) -> Bac
         well = sensor.bias_dn + sensor.full_well_e / sensor.gain_e_per_dn - 4 * least
         noise = Noise(sigma, 1 / sensor.gain_e_per_dn, sensor.gain_pattern, True)
         return Background(level, slope, noise, min(sensor.saturation_dn, well, full))
-    sigma = max(sigma, step / 2)
+    sigma, top = max(sigma, step / 2), float(np.fmax.reduce(image, axis=None))
+    if top - level > 100 * sigma and np.count_nonzero(image == top) > 4:  # a flat top
+        full = top
     return Background(level, slope, Noise(sigma, sigma / _TYPICAL_NOISE_E, 0.0, False), full)
 
 
-def remove_smear(signal: Array, columns: slice, sky: float) -> bool:
-    """Subtract the stripe that a body leaves down its columns during frame transfer, if that is what they hold."""
+def remove_smear(signal: Array, columns: slice, sky: float) -> float:
+    """Subtract the stripe that a body leaves down its columns during frame transfer.
+
+    Returns its highest level, or zero where the columns hold something else.
+    """
     stripe = signal[:, columns]
     levels = np.median(stripe, axis=0)
     if not (levels.max() > sky and np.quantile(np.abs(stripe - levels), 0.6) < 3 * sky):
@@ -170,4 +175,4 @@ def remove_smear(signal: Array, columns: slice, sky: float) -> bool:
     stripe -= levels
     scatter = 1.48 * np.median(np.abs(stripe), axis=0)
     stripe[np.abs(stripe) < 5 * scatter] = 0  # the stripe's own shot noise would pass the sky's threshold
-    return True
+    return float(levels.max())

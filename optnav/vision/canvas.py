@@ -106,7 +106,7 @@ class Studio:
             model,
             surface_of(context),
         )
-        self._sun, self._attitude = unit(sun), np.asarray(attitude, float)
+        self.sun, self._attitude = unit(sun), np.asarray(attitude, float)
         self.context = context
         self._focal_px = math.sqrt(self.camera.fx_px * self.camera.fy_px)
 
@@ -118,7 +118,7 @@ class Studio:
         attitude = rotation(pose.turn) @ self._attitude
         position = -pose.range_m * self.camera.rays((pose.x, pose.y)) @ attitude
         try:
-            return renderer.render(View(position, attitude, self._sun @ attitude)).i_over_f
+            return renderer.render(View(position, attitude, self.sun @ attitude)).i_over_f
         except InputError:
             raise NotFound("the model cannot be placed where the image puts it") from None
 

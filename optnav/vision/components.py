@@ -10,7 +10,7 @@ from optnav.core.compiled import inline_kernel, kernel
 from optnav.vision.background import Noise
 
 CLEAR_SIGMAS = 2.5
-_SUMS, _COLUMNS = 24, 32
+_SUMS, _COLUMNS = 24, 31
 
 
 class Component(NamedTuple):
@@ -27,8 +27,7 @@ class Component(NamedTuple):
     """The same for one, where the signal is clear of the noise."""
     highest: list[float]
     """The largest -x, -y, x and y, signal, signal at the image's edge, and kind of bad pixel."""
-    ties: float
-    """How many pixels equal the brightest."""
+    
 
     def joined(self, other: "Component") -> "Component":
         return Component(
@@ -38,7 +37,7 @@ class Component(NamedTuple):
             list(map(add, self.clear, other.clear)),
             list(map(add, self.footprint, other.footprint)),
             list(map(max, self.highest, other.highest)),
-            self.ties,
+            
         )
 
 
@@ -89,8 +88,6 @@ def _flood(
                 for k in range(_SUMS):
                     table[count, k] += weights[k // 6] * powers[k % 6]
                 on_edge = x == 0 or y == 0 or x == width - 1 or y == height - 1
-                peak = table[count, _SUMS + 4]
-                table[count, -1] = 1 if value > peak else table[count, -1] + (value == peak)
                 highs = -u, -v, u, v, value, value * on_edge, float(bad[y, x])
                 for k in range(7):
                     if highs[k] > table[count, _SUMS + k]:
@@ -113,6 +110,6 @@ def components(
     table = np.empty((signal.size // 16 + 4, _COLUMNS))  # pages that stay untouched cost nothing
     count = _flood(signal, bad, threshold, smoothed, ignore_lone, noise[:3], labels, stack, table)
     return labels, [
-        Component([label], row[:6], row[6:12], row[12:18], row[18:_SUMS], row[_SUMS:-1], row[-1])
+        Component([label], row[:6], row[6:12], row[12:18], row[18:_SUMS], row[_SUMS:])
         for label, row in enumerate(table[:count].tolist(), 1)
     ]

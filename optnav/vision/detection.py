@@ -39,18 +39,17 @@ def _signal(image: Array, background: Background, blur: Blur) -> tuple[Array, Ar
 
 
 def _threshold(signal: Array, rule: str | float, level: float, noise_threshold: float) -> float:
-    if rule == "noise":
-        return noise_threshold
-    if rule == "otsu":
+    if rule == "otsu" and signal.max() > max(signal.min(), noise_threshold):
         from skimage.filters import threshold_otsu
 
-        return max(float(threshold_otsu(signal.ravel())), noise_threshold)
-    return max(float(rule) - level, 0.0)
+        counts, edges = np.histogram(signal, 256)
+        return max(float(threshold_otsu(hist=(counts, edges[1:]))), noise_threshold)
+    return noise_threshold if isinstance(rule, str) else max(rule - level, 0.0)
 
 
-def _without_smear(signal: Array, found: list[Component], sky: float) -> bool:
-    """Remove stripes that run from one edge of the image to the other, and say whether there were any."""
-    changed = False
+def _without_smear(signal: Array, found: list[Component], sky: float) -> float:
+    """Remove stripes that run from one edge of the image to the other, and return their highest level."""
+    highest = 0.0
     for component in found:
         left, top, right, bottom = (abs(int(bound)) for bound in component.highest[:4])
         for view, first, last, length in (
@@ -58,8 +57,8 @@ def _without_smear(signal: Array, found: list[Component], sky: float) -> bool:
             (signal.T, top, bottom, right - left),
         ):
             if length + 1 == len(view) > 3 * (last - first):
-                changed |= remove_smear(view, slice(max(first - 2, 0), last + 3), sky)
-    return changed
+                highest = max(highest, remove_smear(view, slice(max(first - 2, 0), last + 3), sky))
+    return highest
 
 
 def _is_track(component: Component, field: Field) -> bool:
@@ -67,12 +66,12 @@ def _is_track(component: Component, field: Field) -> bool:
     sky, (peak, _, bad) = field.noise.sky, component.highest[4:]
     if field.blur.neighbor < _LEAST_BLUR or peak < 7 * sky:
         return False
-    if (peak > 40 * sky or bad) and principal_variances(*central_spread(component.footprint))[0] < 0.24:
+    if (peak > 50 * sky or bad) and principal_variances(*central_spread(component.footprint))[0] < 0.18:
         return True  # under two pixels thick, and bright, or what repair left of a track
     cut = CLEAR_SIGMAS * sky / peak
     left = 1 + cut * math.log(cut) / (1 - cut)  # of a Gaussian's variance, when its wings are cut off there
     thickness = principal_variances(*central_spread(component.clear))[0] + 6 * sky / component.clear[0]
-    return thickness < left * field.blur.variance_px2 / 2
+    return peak > 12 * sky and thickness < left * field.blur.variance_px2 / 2
 
 
 def detect(image: Array, context: Context) -> list[Source]:
@@ -88,10 +87,10 @@ def detect(image: Array, context: Context) -> list[Source]:
     threshold = _threshold(signal, context.threshold, level, significant)
     rule = threshold, min(threshold, significant), blur.neighbor >= _LEAST_BLUR, noise
     labels, found = components(signal, bad, *rule)
-    if image.size > 4096 and _without_smear(signal, found, noise.sky):
+    if smear := image.size > 4096 and _without_smear(signal, found, noise.sky):
         labels, found = components(signal, bad, *rule)
 
-    saturation = (full - level - (0 if slope is None else float(slope.max()))) * (1 - 1e-6)
+    saturation = (full - level - smear - (0 if slope is None else float(slope.max()))) * (1 - 1e-6)
     frame = Window(*context.origin, image.shape[1], image.shape[0])
     field = Field(signal, bad, labels, frame, noise, blur, threshold, saturation)
     found.sort(key=lambda component: -component.light[0])

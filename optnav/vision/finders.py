@@ -28,7 +28,7 @@ _UNKNOWN_BLUR_PX2 = 1.5
 _UNKNOWN_PHASE_ERROR = 0.5
 """Of a center of brightness under an unknown Sun, over the light's RMS width: a quarter of a sphere's radius."""
 _RESOLVED_PX = {"template": 3.0, "limb": 10.0}
-_UNRESOLVED_ERROR = 0.01
+_UNRESOLVED_ERROR = 0.02
 """Of a model's center of brightness, over its diameter."""
 _NOTHING_KNOWN = Context()
 

@@ -78,8 +78,7 @@ class Source:
         worth_counting = max(0.1 * self.flux / self.box.width / self.box.height, field.threshold)
         self.cut = edge_peak > worth_counting or worst == VOID
         self.masked, self.snr = worst > 0, self.flux / math.sqrt(component.variance[0])
-        flat_top = not field.noise.calibrated and component.ties > 4 and self.peak > 100 * field.noise.sky
-        self.saturation = min(field.saturation, self.peak) if flat_top else field.saturation
+        self.saturation = field.saturation
 
     def aperture(self) -> Array:
         """Which pixels of `box` are the source's."""

@@ -17,10 +17,10 @@ _FACETS_ACROSS = 12
 """A model's errors are alike over this share of its diameter, so many pixels tell no more than one."""
 _PART_VIEW = 40
 """So many times less is told by a part of the body, on which a turn and a shift look much alike."""
-_OPTIMISM = 1.5
-"""By this the errors on real shapes exceed the fit's own figure for them."""
+
 _GOOD_MODEL = 1e-3
 """The relative variance of the residuals under which finer samples would still help."""
+_GOOD_ENOUGH_PX = 0.025
 _LEAST_CORRELATION = 0.5
 _NO_MATCH = "the model does not match the image"
 
@@ -32,7 +32,7 @@ class _Stage(NamedTuple):
     """Of the shift, in diameters."""
 
 
-_COARSE, _USUAL, _FINE = _Stage(16, 48, 5e-3), _Stage(48, 80, 1e-3), _Stage(128, 192, 3e-4)
+_COARSE, _USUAL, _FINE = _Stage(16, 48, 5e-3), _Stage(48, 72, 1e-3), _Stage(128, 192, 3e-4)
 _FINEST = _Stage(256, 384, 1e-4)
 
 
@@ -138,7 +138,8 @@ class _Fit:
             left = rest - change @ design
         gain = covariance[:2] @ (design * weights)
         random = (gain * self._noise) @ gain.T
-        systematic = _OPTIMISM * math.sqrt(max(np.trace(covariance[:2, :2] - random), 0) / 2)
+        # On real shapes the errors exceed the fit's own figure by this factor.
+        systematic = 8 * max(self._diameter, 5) ** -0.45 * math.sqrt(max(np.trace(covariance[:2, :2] - random), 0) / 2)
         return _Step(change, random, systematic, error, math.sqrt(max(1 - left.var() / seen.var(), 0)))
 
     def run(self, pose: Pose, shares: Array | None) -> tuple[Pose, Array, _Step]:
@@ -179,10 +180,13 @@ def match_template(source: Source, studio: Studio, guess: Guess) -> Match:
     A large body is matched on coarse pixels first, which keeps the fit out of false minima.
     """
     pose, large, shares = guess.pose, max(source.box[2:]) > _USUAL.most_px, None
-    for stage in (_COARSE, _USUAL, _FINE) if large else (_USUAL,):
+    # A crescent needs more samples, since less of the disc is lit.
+    lit = max(1 - float(studio.camera.rays(pose[:2]) @ studio.sun), 0.2) / 2
+    usual = _USUAL._replace(samples_across=round(_USUAL.samples_across / lit**0.75))
+    for stage in (_COARSE, usual, _FINE) if large else (usual,):
         pose, shares, step = _Fit(source, studio, guess, pose, stage).run(pose, shares)
-    if large and step.model_error < _GOOD_MODEL:
-        pose, shares, step = _Fit(source, studio, guess, pose, _FINEST).run(pose, shares)
+    if step.model_error < _GOOD_MODEL and step.systematic > _GOOD_ENOUGH_PX:
+        pose, shares, step = _Fit(source, studio, guess, pose, _FINEST if large else _FINE).run(pose, shares)
     if step.correlation < _LEAST_CORRELATION:
         raise NotFound(_NO_MATCH)
     return Match(pose.x, pose.y, step.random, step.systematic, 1 - step.correlation)
