@@ -76,8 +76,8 @@ def shapes(views, workers):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("study", choices=["approach", "shapes"])
-    parser.add_argument("--views", type=int, help="for each case; default 50 on approach, 5 on shapes")
+    parser.add_argument("--views", type=int, help="for each case; default 30 on approach, 5 on shapes")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    study, views = {"approach": (approach, 50), "shapes": (shapes, 5)}[arguments.study]
+    study, views = {"approach": (approach, 30), "shapes": (shapes, 5)}[arguments.study]
     study(arguments.views or views, arguments.workers)

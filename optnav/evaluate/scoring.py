@@ -112,4 +112,4 @@ def by_bin(rows: Sequence[Row], name: str, logarithmic: bool, most: int = 13) ->
         bins = min(max(len(rows) // 6, 3), most)
         scaled = np.minimum(((scaled - scaled.min()) / np.ptp(scaled) * bins).astype(int), bins - 1)
     groups = (np.flatnonzero(scaled == key) for key in np.unique(scaled))
-    return {float(values[group].mean()): [rows[index] for index in group] for group in groups}
+    return {float(values[group].mean()): [rows[index] for index in group.tolist()] for group in groups}

@@ -109,7 +109,7 @@ def _could_be_dn(level: float, sigma: float, whole: bool, sensor: SensorConfig) 
     """Whether a sky could come from this sensor, and was not since scaled to 8 bits or to I/F."""
     least, above = _read_noise_dn(sensor), level - sensor.bias_dn
     if above < -3 * least - 1:
-        return 0.0
+        return False
     return whole or sigma > least / 2 or abs(above) < 0.05 * sensor.bias_dn
 
 
@@ -171,7 +171,7 @@ def remove_smear(signal: Array, columns: slice, sky: float) -> float:
     stripe = signal[:, columns]
     levels = np.median(stripe, axis=0)
     if not (levels.max() > sky and np.quantile(np.abs(stripe - levels), 0.6) < 3 * sky):
-        return False
+        return 0.0
     stripe -= levels
     scatter = 1.48 * np.median(np.abs(stripe), axis=0)
     stripe[np.abs(stripe) < 5 * scatter] = 0  # the stripe's own shot noise would pass the sky's threshold

@@ -27,7 +27,6 @@ class Component(NamedTuple):
     """The same for one, where the signal is clear of the noise."""
     highest: list[float]
     """The largest -x, -y, x and y, signal, signal at the image's edge, and kind of bad pixel."""
-    
 
     def joined(self, other: "Component") -> "Component":
         return Component(
@@ -37,7 +36,6 @@ class Component(NamedTuple):
             list(map(add, self.clear, other.clear)),
             list(map(add, self.footprint, other.footprint)),
             list(map(max, self.highest, other.highest)),
-            
         )
 
 

@@ -66,9 +66,8 @@ def _light(source: Source) -> tuple[Centroid, Spread]:
     except NotFound:
         return source.centroid(), source.own_spread
     if share < 1:
-        x, y, covariance = (
-            share * a + (1 - share) * b for a, b in zip((x, y, covariance), source.centroid(), strict=True)
-        )
+        x, y = source.x + share * (x - source.x), source.y + share * (y - source.y)
+        covariance = share * covariance + (1 - share) * source.centroid().covariance
     return Centroid(x, y, covariance), (
         xx + share * (excess - xx),
         (1 - share) * xy,

@@ -75,8 +75,10 @@ def _cost(source: Source, context: Context) -> float:
 def candidates(sources: list[Source], context: Context) -> list[Source]:
     """Those that could be the body, likeliest first. Raises `NotFound` where the gate holds none."""
     if len(sources) > 1:
-        sources = _joined(sources, _longest_px(context))
-        sources.sort(key=lambda source: (_is_block(source), _cost(source, context)))
+        longest_px = _longest_px(context)
+        least_size = longest_px / 20 if longest_px > 10 else 0  # a star is not a body that should be resolved
+        sources = _joined(sources, longest_px)
+        sources.sort(key=lambda source: (_is_block(source), source.size < least_size, _cost(source, context)))
     sources = [source for source in sources if _cost(source, context) < math.inf]
     if not sources:
         raise NotFound("no source lies within the gate about the predicted position")

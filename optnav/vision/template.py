@@ -81,7 +81,8 @@ class _Fit:
 
         if not self._sharp:
             return image
-        return cv2.GaussianBlur(image * self._canvas.usable, (3, 3), 0.6, borderType=cv2.BORDER_REPLICATE)
+        masked = image * self._canvas.usable
+        return np.asarray(cv2.GaussianBlur(masked, (3, 3), 0.6, borderType=cv2.BORDER_REPLICATE))
 
     def _draw(self, pose: Pose, weights: Array) -> Array:
         return self._softened(self._easel.draw(pose, weights.tolist()))
@@ -139,7 +140,9 @@ class _Fit:
         gain = covariance[:2] @ (design * weights)
         random = (gain * self._noise) @ gain.T
         # On real shapes the errors exceed the fit's own figure by this factor.
-        systematic = 8 * max(self._diameter, 5) ** -0.45 * math.sqrt(max(np.trace(covariance[:2, :2] - random), 0) / 2)
+        systematic = (
+            8 * max(self._diameter, 5) ** -0.45 * math.sqrt(max(np.trace(covariance[:2, :2] - random), 0) / 2)
+        )
         return _Step(change, random, systematic, error, math.sqrt(max(1 - left.var() / seen.var(), 0)))
 
     def run(self, pose: Pose, shares: Array | None) -> tuple[Pose, Array, _Step]:

@@ -56,7 +56,11 @@ def test_the_lights_bias_is_sunward_and_a_points_error_is_the_bound():
     settings = SMALL | {"body.shape": "sphere", "body.mean_diameter_m": 50, "view.range_km": 300}
     [row] = evaluate_centroid("approach", ["brightness"], settings, count=1).rows
     assert (row["error_sunward_px"], row["error_across_px"]) == pytest.approx((0.1317 * 9.78, 0), abs=0.01)
-    faint = SMALL | {"view.range_km": 1e5, "camera.exposure_fill": 0.01, "camera.sensor.cosmic_rays_per_frame": 0}
+    faint = SMALL | {
+        "view.range_km": 1e5,
+        "camera.exposure_fill": 0.01,
+        "camera.sensor.cosmic_rays_per_frame": 0,
+    }
     rows = evaluate_centroid("approach", ["psf"], faint, count=150, workers=1).rows
     assert np.mean([(row["error_px"] / row["bound_px"]) ** 2 for row in rows]) == pytest.approx(1, abs=0.25)
     assert np.mean([row["nees"] for row in rows]) == pytest.approx(2, abs=0.5)

@@ -106,3 +106,13 @@ def test_near_shoemakers_pointing_error_is_recovered(data, method):
     center = find_center(read_image(data / "images/eros_near_far.fit"), scene_context(scene), method)
     shift = np.subtract((center.x_px, center.y_px), render(scene, sensor=False).labels["center_px"])
     assert shift == pytest.approx((-4, 1), abs=1.5)
+
+
+def test_a_brighter_star_is_not_taken_for_a_resolved_body(scene, star):
+    dim = scene(14, 30, camera__exposure_fill=0.01)
+    frame = render(dim)
+    image = frame.image.copy()
+    image[:24, :31] = star((12.3, 9.6, 3e5), rng=np.random.default_rng(0))
+    assert find_center(image).x_px == pytest.approx(12.3, abs=0.05)
+    center = find_center(image, scene_context(dim))
+    assert (center.x_px, center.y_px) == pytest.approx(frame.labels["center_px"], abs=0.2)
