@@ -94,6 +94,10 @@ def test_the_orbits_of_table_4(orbit, inclination_deg, eccentricity, worst_m):
     assert run.row["miss_m"] < worst_m
 
 
+def test_a_start_from_which_phobos_first_recedes():
+    assert flown({"orbit.true_anomaly_deg": 200, "prior.position_km": 1}, "intercept-polar")["miss_m"] < 100
+
+
 def test_pictures_have_the_errors_of_table_2():
     run = new_run()
     (craft, imager), camera = make_world(run), run.setup.renderer.camera

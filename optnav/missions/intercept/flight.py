@@ -124,9 +124,11 @@ def make_world(run: Run[InterceptMission, Setup]) -> tuple[Impactor, Imager]:
     """The truth of one run."""
     mission, renderer, nominal = run.mission, run.setup.renderer, run.setup.plan.nominal
     state = nominal.impactor + _start_sigmas(mission) * run.rng(_START).normal(size=6)
-    craft = Impactor(
-        state, nominal.phobos, MARS, renderer.body, mission.burns, run.rng(_BURNS), nominal.sun_m
-    )
+    # The plant stops at a closest approach, and an orbit may have others before the first picture.
+    first_s = run.setup.plan.timeline[0][0]
+    phobos, state = propagate(MARS, nominal.phobos, state, first_s)
+    craft = Impactor(state, phobos, MARS, renderer.body, mission.burns, run.rng(_BURNS), nominal.sun_m)
+    craft.time_s = first_s
     return craft, Imager(run, mission.imaging.folded(renderer.camera.fx_px), renderer)
 
 

@@ -29,7 +29,7 @@ class InterceptScorer:
         log_sightings(run, software.sightings)
         used = sum(used for _, used in software.sightings)
         self._used, self._refused = self._used + used, self._refused + len(software.sightings) - used
-        if run.keeps_history:
+        if run.keeps_history and readings.time_s > 0:  # the long coast to the first picture has no steps
             run.log(
                 "flight",
                 time_s=readings.time_s,
