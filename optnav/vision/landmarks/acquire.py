@@ -6,12 +6,11 @@ import cv2
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.render.view import View
 from optnav.vision.landmarks.catalog import Catalog
 from optnav.vision.landmarks.correlate import band_pass, search
 from optnav.vision.landmarks.pose import Matches, Pose, consensus, project, spread
 from optnav.vision.landmarks.pyramid import Model, Pyramid, from_binned
-from optnav.vision.landmarks.sighting import spaced
+from optnav.vision.landmarks.thinning import spaced
 
 _SIDE = 25
 _TILES = 20

@@ -48,8 +48,3 @@ class Cells:
         center = np.column_stack([np.bincount(owner, axis * self.area_m2) / area for axis in self.center_m.T])
         vector = np.column_stack([np.bincount(owner, axis) for axis in self.area_vector_m2.T])
         return Cells(center, vector, area, np.bincount(owner, self.facets)), owner
-
-    @property
-    def finest_edge_m(self) -> float:
-        """Of a mesh's own facets: the edge of the smallest, slivers apart."""
-        return float(np.sqrt(2.3 * np.quantile(self.area_m2, 0.02)))

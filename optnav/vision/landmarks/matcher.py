@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
+from optnav.geometry.camera import Camera
 from optnav.render.camera_config import CameraConfig
 from optnav.render.reflectance import SurfaceConfig
 from optnav.render.stage import contains
@@ -15,19 +17,20 @@ from optnav.shapes.body import Body
 from optnav.vision.landmarks.acquire import acquire
 from optnav.vision.landmarks.catalog import Catalog
 from optnav.vision.landmarks.correlate import SIDE, find
-from optnav.vision.landmarks.pose import GATE, Matches, Pose, consensus, project, solve_pose, spread
+from optnav.vision.landmarks.pose import GATE, Matches, Pose, consensus, fit_pose, project, spread
 from optnav.vision.landmarks.pyramid import Model, Pyramid, to_binned
-from optnav.vision.landmarks.sighting import Sightings, in_sight, sightings, spaced
+from optnav.vision.landmarks.sighting import Sightings, in_sight, sightings
+from optnav.vision.landmarks.thinning import spaced
 
 _SMALLEST_PX, _BEST_PX, _LARGEST_PX = 6.0, 36.0, 96.0
 """A landmark's diameter. One above the largest is measured on a binned image."""
 _EDGE_PX = 2.4
 """So is one where the model's edges are much longer than this: its template then spans more of them."""
-_SHARED = 0.2
-"""The variance of the shift that all of a frame's matches have in common, over their own. Fitted on renders."""
+_LIFT = 0.02
+"""How far the whole model may lie above or below the ground, in its edges: simplifying shrinks a mesh."""
 _MAX_EMISSION, _MAX_INCIDENCE = math.radians(70), math.radians(85)
 _LEAST_SCORE = 0.35
-_LEAST_MATCHES = 4
+_LEAST_MATCHES, _MOST = 4, 30
 _DIRECT_REACH_PX = 24.0
 """A wider gate than this is first narrowed on a coarse render."""
 _STALE = 0.005
@@ -42,10 +45,22 @@ class Fix:
     """Those that agree with each other and with the prior. A filter can use a few that make no pose."""
     pose: Pose | None = None
     """None unless enough of the landmarks tried were found."""
+    tried: int = 0
+    method: Literal["correlation", "rims"] = "correlation"
+    """How the matches were measured: against renders of the model, or as the centers of detected rims."""
 
     @property
     def found(self) -> bool:
         return self.pose is not None
+
+
+def check_size(image: Array, camera: Camera, name: str = "The image") -> None:
+    """Refuse an image that this camera cannot have taken."""
+    if image.shape != (camera.height, camera.width):
+        raise InputError(
+            f"{name} is {' × '.join(map(str, image.shape[::-1]))} pixels, and the camera {camera.width} × "
+            f"{camera.height}. Set camera.width and camera.height to match."
+        )
 
 
 class Matcher:
@@ -68,20 +83,23 @@ class Matcher:
             return np.empty(0, int)
         return self._choose(view, rows, most)[0].rows
 
-    def match(self, image: Array, prior: Pose, rows: Array | None = None, most: int = 30) -> Fix:
+    def match(self, image: Array, prior: Pose, rows: Array | None = None, most: int = _MOST) -> Fix:
         """Find landmarks in a full frame, within the gates that the prior and the catalog allow.
 
         It tries all of `rows` that it can, or else chooses up to `most`. The image's scale and offset do not
         matter.
         """
-        if image.shape != (self.camera.height, self.camera.width):
-            raise InputError(
-                f"The image is {' × '.join(map(str, image.shape[::-1]))} pixels and the camera "
-                f"{self.camera.width} × {self.camera.height}. Set camera.width and camera.height to match."
-            )
-        prior = Pose(replace(prior.view, velocity_body_m_s=None, turn_rate_rad_s=None), prior.covariance)
-        pyramid, fix = Pyramid(image), Fix(Matches())
-        guess = self._narrowed(pyramid, prior)
+        check_size(image, self.camera)
+        prior = replace(prior, view=replace(prior.view, velocity_body_m_s=None, turn_rate_rad_s=None))
+        pyramid = Pyramid(image)
+        return self._refined(pyramid, prior, self._narrowed(pyramid, prior), rows, most)
+
+    def refine(self, image: Array, prior: Pose, guess: Pose) -> Fix:
+        """Like `match`, with gates from a `guess` that this image gave, which must not count as evidence again."""
+        return self._refined(Pyramid(image), prior, guess, None, _MOST)
+
+    def _refined(self, pyramid: Pyramid, prior: Pose, guess: Pose, rows: Array | None, most: int) -> Fix:
+        fix = Fix(Matches())
         for _ in range(3):
             if contains(self.model.body.mesh, guess.view.position_body_m):
                 break
@@ -89,19 +107,19 @@ class Matcher:
             measured = self._measure(pyramid, guess, chosen, binning)
             matches, pose = consensus(self.camera, self.catalog, measured, guess)
             if len(matches) < max(_LEAST_MATCHES, len(chosen) / 4):
-                return Fix(matches if 2 * len(matches) >= len(chosen) else Matches())
-            fix = Fix(matches, self._solved(matches, prior, binning[np.isin(chosen.rows, matches.rows)]))
+                return Fix(matches if 2 * len(matches) >= len(chosen) else Matches(), None, len(chosen))
+            reach = SIDE * binning[np.isin(chosen.rows, matches.rows)]
+            fix = Fix(matches, self.solve(matches, prior, reach), len(chosen))
             if self._change(guess.view, pose.view, matches.rows) < _STALE:
                 break
             guess = Pose(pose.view, 4 * pose.covariance)
         return fix
 
-    def _solved(self, matches: Matches, prior: Pose, binning: Array) -> Pose:
-        """The pose, with each match weighted down by the templates that overlap its own."""
-        apart = np.abs(matches.pixel[:, None] - matches.pixel) / (0.8 * SIDE * binning)[:, None, None]
-        overlap = np.maximum(1 - apart, 0).prod(axis=2).sum(axis=1)
-        diluted = replace(matches, covariance_px2=matches.covariance_px2 * overlap[:, None, None])
-        return solve_pose(self.camera, self.catalog, diluted, prior, _SHARED)
+    def solve(self, matches: Matches, prior: Pose, reach_px: Array) -> Pose:
+        """The pose from matches whose templates are so wide, with a covariance that allows for the model's faults."""
+        return fit_pose(
+            self.camera, self.catalog, matches, prior, reach_px, _LIFT * self._edge_m[matches.rows]
+        )
 
     def _change(self, before: View, after: View, rows: Array) -> float:
         """How much a template of one view is stretched or turned in the other."""

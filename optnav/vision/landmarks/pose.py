@@ -14,6 +14,8 @@ from optnav.vision.landmarks.catalog import Catalog
 GATE = 3.7
 """In σ: a two-dimensional Gaussian falls outside it once in a thousand."""
 _HYPOTHESES = 192
+_OWN, _OVERLAP, _REGION = 0.8, 0.5, 0.8
+"""The parts of a match's variance, over what it claims. Fitted on renders."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,27 +84,34 @@ def spread(partials: Array, covariance: Array) -> Array:
     return np.asarray(partials @ covariance @ partials.swapaxes(-1, -2))
 
 
-def _whitened(camera: Camera, view: View, catalog: Catalog, matches: Matches) -> tuple[Array, Array]:
+def _whitened(
+    camera: Camera, view: View, catalog: Catalog, matches: Matches, correlation: Array | None = None
+) -> tuple[Array, Array]:
     """Residuals `(n, 2)` and partials `(n, 2, 6)` in units of each match's σ, the catalog's included."""
     pixel, partials = project(camera, view, catalog.position_m[matches.rows])
     noise = matches.covariance_px2 + spread(partials[..., :3], catalog.covariance_m2[matches.rows])
     whiten = np.linalg.inv(np.linalg.cholesky(noise))
     residual = (whiten @ (matches.pixel - pixel)[..., None])[..., 0]
-    return np.nan_to_num(residual, nan=1e6), whiten @ partials
+    residual, partials = np.nan_to_num(residual, nan=1e6), whiten @ partials
+    if correlation is None:
+        return residual, partials
+    apart = np.linalg.inv(np.linalg.cholesky(correlation))
+    return apart @ residual, np.tensordot(apart, partials, 1)
 
 
-def solve_pose(camera: Camera, catalog: Catalog, matches: Matches, prior: Pose, shared: float = 0.0) -> Pose:
+def solve_pose(
+    camera: Camera, catalog: Catalog, matches: Matches, prior: Pose, correlation: Array | None = None
+) -> Pose:
     """The most probable pose, by Gauss-Newton from the prior, which counts as a measurement.
 
     For position alone, give the prior no attitude variance; for the image's own full pose, a wide one. The
-    covariance takes the matches' errors as independent, but for a shift of them all whose variance is `shared`
-    times their own.
+    matches' errors are independent, unless their `(n, n)` `correlation` is given.
     """
-    root, state, view = prior.root, np.zeros(6), prior.view
     if not len(matches):
         return prior
+    root, state, view = prior.root, np.zeros(6), prior.view
     for _ in range(20):
-        residual, partials = _whitened(camera, view, catalog, matches)
+        residual, partials = _whitened(camera, view, catalog, matches, correlation)
         basis, upper = np.linalg.qr(np.vstack([partials.reshape(-1, 6) @ root, np.eye(6)]))
         gain = basis.T @ np.concatenate([residual.ravel(), -state])
         state = state + np.linalg.solve(upper, gain)
@@ -110,8 +119,34 @@ def solve_pose(camera: Camera, catalog: Catalog, matches: Matches, prior: Pose, 
         if gain @ gain < 1e-2:
             break
     factor = root @ np.linalg.inv(upper)
-    common = factor @ basis[:-6].reshape(-1, 2, 6).sum(axis=0).T
-    return Pose(view, factor @ factor.T + shared * common @ common.T)
+    return Pose(view, factor @ factor.T)
+
+
+def fit_pose(
+    camera: Camera, catalog: Catalog, matches: Matches, prior: Pose, reach_px: Array, lift_m: Array
+) -> Pose:
+    """`solve_pose` for errors as a coarse model makes them. `reach_px` is how wide each match's template is.
+
+    Templates that overlap err together, and so, more weakly, does a whole region under like lighting. Where
+    the matches scatter more than they claim, their covariances are scaled up to fit. The covariance also allows for
+    the model's lying too high or too low everywhere, by `lift_m` (1σ) at each match.
+    """
+    apart = np.square(matches.pixel[:, None] - matches.pixel).sum(axis=2)
+    near = np.add.outer(reach_px**2, reach_px**2)
+    overlap = 2 * np.outer(reach_px, reach_px) / near * np.exp(-apart / (0.1 * near))
+    region = np.exp(-apart / (apart.mean() + 1e-9))
+    correlation = _OWN * np.eye(len(matches)) + _OVERLAP * overlap + _REGION * region
+    catalog, matches = catalog.take(matches.rows), replace(matches, rows=np.arange(len(matches)))
+    pose = solve_pose(camera, catalog, matches, prior, correlation)
+    residual = _whitened(camera, pose.view, catalog, matches, correlation)[0]
+    if (excess := np.square(residual).sum() / max(residual.size - 3, 1)) > 1:
+        correlation = excess * correlation
+        pose = solve_pose(camera, catalog, matches, prior, correlation)
+    residual, partials = _whitened(camera, pose.view, catalog, matches, correlation)
+    lifted = replace(catalog, position_m=catalog.position_m + lift_m[:, None] * catalog.normal)
+    change = _whitened(camera, pose.view, lifted, matches, correlation)[0] - residual
+    response = pose.covariance @ np.tensordot(change, partials, 2)
+    return Pose(pose.view, pose.covariance + np.outer(response, response))
 
 
 def _best_triple(residual: Array, partials: Array, score: Array) -> Array:

@@ -51,12 +51,3 @@ def in_sight(renderer: Renderer, view: View, catalog: Catalog, rows: Array) -> A
     """Whether landmarks are neither hidden nor shadowed by ground beyond their own rims."""
     visible, lit = renderer.sight(view, catalog.position_m[rows], catalog.diameter_m[rows])
     return np.asarray(visible & lit)
-
-
-def spaced(points: Array, apart: Array, most: int) -> Array:
-    """The indices of up to `most` points, taken in order, none within its own `apart` of an earlier one."""
-    place, free, taken = points @ np.array([1, 1j]), np.ones(len(points), bool), list[int]()
-    while len(taken) < most and free.any():
-        taken.append(first := int(free.argmax()))
-        free &= np.abs(place - place[first]) > apart
-    return np.array(taken, int)

@@ -6,6 +6,7 @@ from optnav.shapes.body import Body, Features
 from optnav.shapes.mesh import Mesh
 from optnav.vision.landmarks.catalog import Catalog
 from optnav.vision.landmarks.cells import Cells
+from optnav.vision.landmarks.depressions import mesh_craters
 
 _PATCH_FACETS = 40
 _PATCH_SLOPE = 0.03
@@ -49,6 +50,9 @@ def terrain_patches(mesh: Mesh, sigma_m: float = 0.0) -> Catalog:
 
 
 def make_catalog(body: Body, sigma_m: float = 0.0, *, patches: bool = True) -> Catalog:
-    """The landmarks of an onboard model: its craters, then terrain patches for where craters are few."""
-    craters = listed_craters(body.craters, sigma_m)
+    """The landmarks of an onboard model: its craters, then terrain patches for where craters are few.
+
+    The craters are the body's own list if it has one, and else those that its mesh shows.
+    """
+    craters = listed_craters(body.craters, sigma_m) if len(body.craters) else mesh_craters(body.mesh, sigma_m)
     return Catalog.joined([craters, terrain_patches(body.mesh, sigma_m)]) if patches else craters

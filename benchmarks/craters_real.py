@@ -1,0 +1,68 @@
+"""Crater detection on the Mars tile, and fixes on real frames of Eros and Vesta.
+
+OPTNAV_TEST_DATA=... python benchmarks/craters_real.py
+"""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from optnav.core.images import read_image
+from optnav.evaluate.craters.hits import hits
+from optnav.render import load_scene
+from optnav.vision.landmarks import detect_craters, locate
+from optnav.vision.landmarks.locating import scene_view
+
+SMALLEST_PX = 16
+
+
+def mars(images: Path) -> None:
+    image = read_image(images / "mars_tile.pgm")
+    labels = np.loadtxt(images / "mars_tile_craters.csv", delimiter=",") * [1, 1, 0.5]
+    found = detect_craters(image)
+    print(f"Mars tile, Sun estimated toward {found.sun_azimuth_deg:.0f}°")
+    hit, large, wanted = (
+        hits(found.ellipse_px, found.score, labels),
+        found.diameter_px >= SMALLEST_PX,
+        2 * labels[:, 2] >= SMALLEST_PX,
+    )
+    strict = np.full(len(found), -1)
+    strict[large] = np.append(np.flatnonzero(wanted), -1)[
+        hits(found.ellipse_px[large], found.score[large], labels[wanted])
+    ]
+    for name, right in (("left half (fitted)", False), ("right half (held out)", True)):
+        own = large & ((found.ellipse_px[:, 0] >= image.shape[1] / 2) == right)
+        asked = np.flatnonzero(wanted & ((labels[:, 0] >= image.shape[1] / 2) == right))
+        for rule, pairs in (("paired, then cut at 16 px", hit), ("cut at 16 px, then paired", strict)):
+            precision, recall = np.mean(pairs[own] >= 0), np.isin(asked, pairs).mean()
+            print(f"  {name}, {len(asked)} craters, {rule}: precision {precision:.3f}, recall {recall:.3f}")
+
+
+def scattered_priors(path: Path, count: int) -> None:
+    """Each prior puts the body 20 px from where the scene has it, in another direction."""
+    image, scene = read_image(path), load_scene(path.with_suffix(".toml"))
+    view, camera, catalog, fixes = scene_view(scene), scene.camera.geometry, None, []
+    for angle in np.linspace(0, 2 * np.pi, count, endpoint=False):
+        across = 20 * np.array([np.cos(angle) / camera.fx_px, np.sin(angle) / camera.fy_px, 0])
+        position = view.position_body_m + view.range_m * across @ view.camera_from_body
+        location = locate(image, scene.changed({"view.position_body_m": position.tolist()}), catalog)
+        catalog = location.catalog
+        fixes += [location] * location.fix.found
+    print(f"{path.name}: {len(fixes)} fixes from {count} priors")
+    if fixes:
+        points = catalog.position_m[fixes[0].fix.matches.rows]
+        places = np.array([camera.project(each.fix.pose.view.to_camera(points)) for each in fixes])
+        apart = np.linalg.norm(places[:, None] - places, axis=3).max()
+        shift = (places[0] - camera.project(view.to_camera(points))).mean(axis=0)
+        print(f"  {len(points)} landmarks, residual {fixes[0].record['residual_rms_px']:.2f} px RMS")
+        print(
+            f"  any two fixes put a landmark at most {apart:.2f} px apart; {shift.round(1)} px from the scene's pose"
+        )
+
+
+if __name__ == "__main__":
+    folder = Path(os.environ["OPTNAV_TEST_DATA"]) / "images"
+    mars(folder)
+    scattered_priors(folder / "eros_near_far.fit", 12)
+    scattered_priors(folder / "vesta_dawn_0.png", 3)

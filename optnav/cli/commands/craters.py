@@ -1,0 +1,87 @@
+"""`optnav craters`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from optnav.cli import options
+
+_COLUMNS = ("x_px", "y_px", "diameter_px", "semi_major_px", "semi_minor_px", "angle_deg", "score")
+
+
+def craters_command(
+    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="PNG, TIFF, JPEG, PGM, FITS or NPY.")],
+    sun_azimuth_deg: Annotated[
+        float | None,
+        typer.Option("--sun-azimuth-deg", help="Toward the Sun: 0 is +x, 90 is +y. Default: estimated."),
+    ] = None,
+    scene: Annotated[
+        str | None,
+        typer.Option("--scene", metavar="SCENE", help="Take the Sun and the pixels' shape from this."),
+    ] = None,
+    min_diameter_px: Annotated[
+        float, typer.Option("--min-diameter-px", min=4, help="Leave out smaller ones.")
+    ] = 10.0,
+    min_score: Annotated[
+        float,
+        typer.Option("--min-score", min=0, max=1, help="Lower finds more craters, and more false ones."),
+    ] = 0.5,
+    draw: Annotated[Path | None, typer.Option("--draw", metavar="FILE.png", help="Draw the rims.")] = None,
+    settings: options.Set = None,
+    seed: options.Seed = None,
+    workers: options.Workers = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the craters in an image, as ellipses with a score."""
+    from optnav.core.errors import InputError, log
+    from optnav.core.images import read_image
+    from optnav.core.output import write_files
+    from optnav.core.threads import limit_threads
+    from optnav.render import load_scene
+    from optnav.reports.overlays import check_picture_path, draw_craters, encode_picture
+    from optnav.vision.landmarks import detect_craters
+    from optnav.vision.landmarks.locating import scene_view
+    from optnav.vision.landmarks.matcher import check_size
+
+    limit_threads(workers)
+    if draw:
+        check_picture_path(draw, image)
+    pixels, camera, sun = read_image(image), None, None
+    if scene is not None:
+        loaded = load_scene(scene, options.overrides(settings, seed))
+        check_size(pixels, camera := loaded.camera.geometry, str(image))
+        view = scene_view(loaded)
+        sun = view.camera_from_body @ view.sun_body
+    elif settings:
+        raise InputError("--set changes a scene. Give one with --scene.")
+    found = detect_craters(
+        pixels,
+        sun_azimuth_deg,
+        camera=camera,
+        sun_camera=sun,
+        min_diameter_px=min_diameter_px,
+        min_score=min_score,
+    )
+    if draw:
+        write_files({draw: encode_picture(draw_craters(pixels, found.ellipse_px, camera))})
+    rows = [
+        (x, y, 2 * a, a, b, angle, score)
+        for (x, y, a, b, angle), score in zip(found.ellipse_px, found.score, strict=True)
+    ]
+    if not rows:
+        log.warning("%s: no craters found.", image)
+    elif as_json:
+        for row in rows:
+            options.emit(
+                dict(zip(_COLUMNS, row, strict=True)) | {"sun_azimuth_deg": found.sun_azimuth_deg}, True
+            )
+    else:
+        print(f"# {len(rows)} craters, with the Sun toward {found.sun_azimuth_deg:.0f} degrees")
+        print(*(f"{name:>13}" for name in _COLUMNS))
+        for row in rows:
+            print(*(f"{value:13.2f}" for value in row))
+
+
+def register(app: typer.Typer) -> None:
+    app.command("craters")(craters_command)

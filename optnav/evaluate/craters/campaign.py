@@ -1,0 +1,61 @@
+"""The crater trials over every frame of a recipe, into a folder."""
+
+from functools import partial
+from pathlib import Path
+
+from optnav.core.config import Overrides
+from optnav.core.csvfile import encode_csv
+from optnav.core.errors import log
+from optnav.core.folder import open_folder
+from optnav.core.output import provenance, to_json, write_files
+from optnav.core.workers import spread
+from optnav.datasets.frames import Frames
+from optnav.datasets.reader import open_dataset
+from optnav.datasets.recipe import Recipe
+from optnav.evaluate.craters.scores import CraterScores
+from optnav.evaluate.craters.trials import CraterTrials, try_frame
+
+KIND, FORMAT_VERSION = "crater-scores", 1
+_FIX_COLUMNS = (
+    "frame", "range_m", "phase_deg", "method", "shows", "craters_shown", "found", "wrong", "matches",
+    "landmark_rms_px", "position_error_m", "position_error_percent", "position_nees", "attitude_error_deg",
+)  # fmt: skip
+
+
+def evaluate_craters(
+    source: str | Path | Recipe,
+    out: str | Path,
+    trials: CraterTrials | None = None,
+    *,
+    count: int | None = None,
+    overrides: Overrides = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> CraterScores:
+    """Score the landmark pipeline on a recipe, or on a saved dataset's, whose frames are rendered again.
+
+    It writes errors.csv, matches.csv, craters.csv, detections.csv and summary.json, and resumes where it stopped.
+    """
+    recipe, trials = open_dataset(source, overrides=overrides).recipe, trials or CraterTrials()
+    frames = Frames(recipe)
+    if not len(frames.shot(0).renderer.body.craters) and "detect" in trials.methods:
+        log.warning(
+            "This body has no list of true craters, so detection is not scored. [body.detail] adds some."
+        )
+    settings = {"recipe": recipe.table(), "trials": trials.table()}
+    with open_folder(
+        out, KIND, FORMAT_VERSION, settings, count or len(frames), free=["recipe.dataset.count"]
+    ) as folder:
+        todo, task = folder.missing(), partial(try_frame, frames, trials)
+        results = spread(
+            task, todo, workers=workers, scheduler=scheduler, label="frames", batch=frames.frames_per_body
+        )
+        for index, result in zip(todo, results, strict=True):
+            folder.append(index, result)
+        scores = CraterScores.of(folder.path, recipe, trials, folder.rows())
+        tables = {"matches": scores.matches, "craters": scores.craters, "detections": scores.detections}
+        files = {f"{name}.csv": encode_csv(rows) for name, rows in tables.items() if rows}
+        files["errors.csv"] = encode_csv(scores.fixes, _FIX_COLUMNS)
+        files["summary.json"] = to_json(provenance(KIND, FORMAT_VERSION) | scores.summary, indent=1) + "\n"
+        write_files({folder.path / name: text for name, text in files.items()})
+    return scores

@@ -1,0 +1,122 @@
+"""A campaign's tables, and the figures that sum them up."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.datasets.recipe import Recipe
+from optnav.evaluate.craters.trials import SMALLEST_PX, CraterTrials
+
+Rows = list[dict[str, Any]]
+ENOUGH_CRATERS = 8
+BAND = {"diameter_px": (SMALLEST_PX, math.inf), "incidence_deg": (30, 75), "emission_deg": (0, 60)}
+"""The craters and detections that the headline figures count."""
+
+
+def column(rows: Rows, name: str) -> Array:
+    """As floats, with NaN for what is missing."""
+    return np.array([row.get(name) for row in rows], float)
+
+
+def in_band(rows: Rows, but: str = "") -> Rows:
+    """The rows within `BAND`, in all but one of its columns."""
+    inside = np.ones(len(rows), bool)
+    for name, (low, high) in BAND.items():
+        if name != but:
+            inside &= (column(rows, name) >= low) & (column(rows, name) <= high)
+    return [row for row, kept in zip(rows, inside, strict=True) if kept]
+
+
+def mean(values: Array) -> float:
+    """Of the finite values; NaN for none."""
+    known = values[np.isfinite(values)]
+    return float(known.mean()) if len(known) else math.nan
+
+
+def distance_px(rows: Rows) -> Array:
+    return np.asarray(np.hypot(column(rows, "error_x_px"), column(rows, "error_y_px")))
+
+
+def _unrolled(common: Mapping[str, Any], columns: Mapping[str, list[Any]]) -> Rows:
+    return [
+        {**common, **dict(zip(columns, cells, strict=True))} for cells in zip(*columns.values(), strict=True)
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class CraterScores:
+    """The results of `evaluate_craters`. docs/craters.md describes the columns."""
+
+    folder: Path
+    recipe: Recipe
+    trials: CraterTrials
+    frames: int
+    fixes: Rows
+    """One for each attempt at a fix."""
+    matches: Rows
+    craters: Rows
+    """One for each true crater in view."""
+    detections: Rows
+
+    @classmethod
+    def of(
+        cls, folder: Path, recipe: Recipe, trials: CraterTrials, results: Iterable[dict[str, Any]]
+    ) -> "CraterScores":
+        """From each frame's `try_frame`."""
+        fixes, matches, craters, detections, frames = Rows(), Rows(), Rows(), Rows(), 0
+        for result in results:
+            common, frames = result["common"], frames + 1
+            fixes += [common | row for row in result["fixes"]]
+            matches += [row for columns in result["matches"] for row in _unrolled(common, columns)]
+            craters += _unrolled(common, result.get("craters", {}))
+            detections += _unrolled(common, result.get("detections", {}))
+        return cls(folder, recipe, trials, frames, fixes, matches, craters, detections)
+
+    def fixes_by(self, method: str) -> Rows:
+        """A method's attempts on frames of the body itself."""
+        return [row for row in self.fixes if row["method"] == method and row["shows"] == "the body"]
+
+    def _detection(self) -> dict[str, Any]:
+        craters, detections = in_band(self.craters), in_band(self.detections)
+        size = column(craters, "diameter_px")
+        return {
+            "craters": len(craters),
+            "precision": mean(column(detections, "right")),
+            "recall": mean(column(craters, "found")),
+            "boulders_taken": int(column(detections, "boulder").sum()),
+            "center_rms_diameters": math.sqrt(mean((distance_px(craters) / size) ** 2)),
+            "size_rms_diameters": math.sqrt(mean((column(craters, "error_diameter_px") / size) ** 2)),
+        }
+
+    def _fixing(self, method: str) -> dict[str, Any]:
+        every, own = [row for row in self.fixes if row["method"] == method], self.fixes_by(method)
+        matches = [row for row in self.matches if row["method"] == method]
+        rich, error = column(own, "craters_shown") >= ENOUGH_CRATERS, column(own, "position_error_percent")
+        return {
+            "attempts": len(every),
+            "decoys": len(every) - len(own),
+            "wrong_fixes": int(column(every, "wrong").sum()),
+            "fix_rate": mean(column(own, "found")),
+            "frames_with_8_craters": int(rich.sum()),
+            "fix_rate_with_8_craters": mean(column(own, "found")[rich]),
+            "matches_right": mean(column(matches, "right")),
+            "landmark_rms_px": math.sqrt(mean(distance_px(matches) ** 2)),
+            "landmark_nees": mean(column(matches, "nees")),
+            "position_rms_percent": math.sqrt(mean(error**2)),
+            "position_worst_percent": float(np.fmax.reduce(error, initial=np.nan)),
+            "position_nees": mean(column(own, "position_nees")),
+        }
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The headline figures of each method."""
+        return {"frames": self.frames} | {
+            method: self._detection() if method == "detect" else self._fixing(method)
+            for method in self.trials.methods
+        }
