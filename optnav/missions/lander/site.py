@@ -1,6 +1,7 @@
 """The landing site, its Sun, and the maps of it that a lander carries."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from optnav.geometry.rotations import direction, look_along
 from optnav.missions.lander.config import LanderMission, SunConfig
 from optnav.missions.run import Measurements
 from optnav.navigation.landmark_tracker import LandmarkTracker
-from optnav.render import Renderer, make_renderer
+from optnav.render import Renderer, View, make_renderer
 from optnav.render.stage import ray_distance
 from optnav.shapes import Body, Features, SiteConfig
 from optnav.shapes.graded import Grading, Warp, coarsened, typical_edge_m
@@ -101,11 +102,19 @@ class Survey:
         fine = replace(fine, craters=Features())  # the catalog has them now
         return cls(cells, fine, replace(fine, mesh=rough), catalog)
 
-    def tracker(self, mission: LanderMission, measurements: Measurements, warp: Warp) -> LandmarkTracker:
+    def along(self, mission: LanderMission, views: Iterable[View]) -> "Survey":
+        """With only the landmarks that a tracker would weigh in some planned views, where it finds any."""
+        tracker = self.tracker(mission, "ideal", None)
+        rows = np.unique(np.concatenate([tracker.look(view).rows for view in views]))
+        return replace(self, catalog=self.catalog.take(rows)) if len(rows) else self
+
+    def tracker(
+        self, mission: LanderMission, measurements: Measurements, warp: Warp | None
+    ) -> LandmarkTracker:
         """A craft's tracker, which knows the ground only through the warp."""
 
         def warped(body: Body) -> Body:
-            if not mission.map.warp:
+            if not (warp and mission.map.warp):
                 return body
             return replace(body, mesh=replace(body.mesh, vertices_m=warp(body.mesh.vertices_m)))
 
@@ -115,7 +124,7 @@ class Survey:
             mission.map.warp * self.cells.reach_m(places), images * _MATCH_ERROR_CELLS * cell_m
         )
         covariance = sigma_m[:, None, None] ** 2 * np.eye(3)
-        catalog = replace(self.catalog, position_m=warp(places), covariance_m2=covariance)
+        catalog = replace(self.catalog, position_m=warp(places) if warp else places, covariance_m2=covariance)
         camera, surface = mission.camera, mission.body.surface.changed({"normals": "smooth"})
         return LandmarkTracker(
             camera,

@@ -8,6 +8,7 @@ from optnav.core.arrays import Array
 from optnav.core.csvfile import encode_csv
 from optnav.core.errors import InputError, log
 from optnav.dynamics.workspace import Workspace, cable_commands
+from optnav.geometry.rotations import unit
 from optnav.missions.lander.config import ThrustErrors
 from optnav.missions.lander.flight import Beliefs, Ground, fly_lander
 from optnav.missions.lander.site import Site, Survey, site_renderer, sun_position_m
@@ -15,6 +16,10 @@ from optnav.missions.landing_rig.config import RigMission
 from optnav.missions.landing_rig.path import RigPath, rig_commands, rig_frame, rig_workspace
 from optnav.missions.results import Results
 from optnav.missions.run import Measurements, Run, RunFailed
+from optnav.render import View
+
+_VIEWS = 60
+"""The landmarks are picked before the flight, from up to so many views along the path."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +41,28 @@ def prepare(mission: RigMission, measurements: Measurements) -> Setup:
             f"body.shape = {mission.body.shape!r}: the rig's floor is an open patch with z up, such as "
             "'terrain'. To land on a whole body, use the mission 'landing'."
         )
+    if renderer.body.spin.rate:
+        raise InputError(
+            "body.spin: the rig's floor stands still. Set the asteroid's spin with asteroid.period_h."
+        )
     if complaint := cable_commands(
         mission.rig, space, path.time_s, path.position_m, path.angles_deg
     ).complaint:
         log.warning("path: %s.", complaint)
     site, frame = Site(site_m, np.eye(3)), rig_frame(mission)
     corner_m = site_m - [*mission.path.end_m[:2], 0]
+    sun_m = sun_position_m(mission.sun, renderer.body, site, mission.path.duration_s, mission.path.end_m[2])
+    views = (
+        View(corner_m + place_m, path.attitude(place_m, time_s), unit(sun_m))
+        for time_s, place_m in list(zip(path.time_s, path.position_m, strict=True))[
+            :: len(path.time_s) // _VIEWS + 1
+        ]
+    )
     ground = Ground(
         renderer,
         site,
-        Survey.of(mission, renderer.body, site),
-        sun_position_m(mission.sun, renderer.body, site, mission.path.duration_s, mission.path.end_m[2]),
+        Survey.of(mission, renderer.body, site).along(mission, views),
+        sun_m,
         replace(frame, origin_m=frame.origin_m - corner_m @ frame.frame_from_body),
         np.concatenate([corner_m + mission.path.start_m, mission.path.start_mps]),
     )
