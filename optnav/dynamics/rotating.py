@@ -13,6 +13,9 @@ from optnav.geometry.spin import Spin
 
 _DIFFERENCE_RAD = 1e-4
 """The turn over which a tumbling body's angular velocity is differenced."""
+_KINK_MPS = 2e-10
+"""The error of velocity that a step may make by crossing a jump in the gravity gradient."""
+_SHORTEST_S = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,16 +42,29 @@ class RotatingFrame:
         return acceleration + by_velocity @ state[3:6], slope
 
     def step(self, state: Array, thrust_mps2: Array, time_s: float, duration_s: float) -> Array:
-        """The state after one fourth-order Runge-Kutta step, with the thrust fixed in this frame."""
+        """The state after a fourth-order Runge-Kutta step, with the thrust fixed in this frame.
+
+        The gravity gradient jumps at a polyhedron's surface, which would cost the method two orders. So a
+        step is halved wherever the gradient along it is far from linear.
+        """
+        gradients = []
 
         def rate(moved: Array, share: float) -> Array:
-            natural = self.linearized(moved, time_s + share * duration_s)[0]
+            natural, slope = self.linearized(moved, time_s + share * duration_s)
+            gradients.append(slope[:, :3])
             return duration_s * np.concatenate([moved[3:], natural + thrust_mps2])
 
         first = rate(state, 0.0)
         second = rate(state + first / 2, 0.5)
         third = rate(state + second / 2, 0.5)
-        return np.asarray(state + (first + 2 * (second + third) + rate(state + third, 1.0)) / 6)
+        change = (first + 2 * (second + third) + rate(state + third, 1.0)) / 6
+        kink = (gradients[0] - gradients[1] - gradients[2] + gradients[3]) @ change[:3]
+        if duration_s > _SHORTEST_S and math.hypot(*kink) * duration_s / 12 > _KINK_MPS:
+            half_s = duration_s / 2
+            return self.step(
+                self.step(state, thrust_mps2, time_s, half_s), thrust_mps2, time_s + half_s, half_s
+            )
+        return np.asarray(state + change)
 
     def jacobi_m2_s2(self, state: Array) -> float:
         """`v² / 2 - |ω × r|² / 2 - U`. It is constant without thrust, unless the body tumbles."""

@@ -59,10 +59,10 @@ def test_the_derivative_is_that_of_the_acceleration():
     np.testing.assert_allclose(frame.linearized(START, 50)[1], np.transpose(columns), rtol=1e-5, atol=1e-14)
 
 
-def test_the_jacobi_integral_holds_in_a_fall_toward_eros(data):
+def test_the_jacobi_integral_holds_in_a_fall_through_the_surface_of_eros(data):
     mesh = load_body(BodyConfig(shape=str(data / "shapes/eros001708.tab"))).mesh
     frame = RotatingFrame(PolyhedralGravity(mesh, GM), Spin(rate=math.tau / (5.27 * 3600)))
     start = np.array([0.0, 0.0, 6500.0, 0.3, 0.2, -0.5])
-    end = flown(frame, start, 150, 2.0)
-    assert start[2] - end[2] > 300
+    end = flown(frame, start, 150, 4.0)
+    assert np.trace(frame.gravity.at(end[:3]).gradient_s2) < -1e-6  # Poisson: it is inside
     assert frame.jacobi_m2_s2(end) == pytest.approx(frame.jacobi_m2_s2(start), rel=1e-9)

@@ -91,6 +91,11 @@ def test_a_bad_trajectory_is_refused(cli, tmp_path, text, words):
     assert result.code == 2 and words in result.err and not (tmp_path / "cables.csv").exists()
 
 
+def test_angles_come_in_degrees_or_radians(tmp_path):
+    (path := tmp_path / "path.csv").write_text("t,x,y,z,Yaw (rad),roll\n0,4,2,2,0.1,3\n9,4,2,1,0,0\n")
+    assert read_trajectory(path)[2][0] == pytest.approx([3, 0, 5.729578])
+
+
 def test_the_trajectory_is_not_overwritten(cli, tmp_path):
     (path := tmp_path / "path.csv").write_text(text := "t,x,y,z\n0,4,2,2\n9,4,2,1\n")
     assert cli("rig", "--trajectory", path, "--out", path).code == 2 and path.read_text() == text

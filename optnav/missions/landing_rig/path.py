@@ -20,7 +20,7 @@ from optnav.missions.lander.site import Site
 from optnav.missions.landing_rig.config import RigMission
 
 _CAMERA_FROM_PLATFORM = np.diag([1.0, -1.0, -1.0])
-_ANGLES = ("roll_deg", "pitch_deg", "yaw_deg")
+_ANGLES = ("roll", "pitch", "yaw")
 
 
 def rig_frame(mission: RigMission) -> RotatingFrame:
@@ -88,21 +88,29 @@ class RigPath:
 
 
 def read_trajectory(path: str | Path) -> tuple[Array, Array, Array]:
-    """Times, positions, and roll, pitch and yaw, from a CSV file. An angle that has no column is zero."""
-    columns = {"time_s": ["time", "t", "t_s"]} | {f"{axis}_m": [axis] for axis in "xyz"}
-    angles = {name: [name.removesuffix("_deg")] for name in _ANGLES}
-    table = read_csv(path, columns | angles, required=list(columns))
+    """Times, positions, and roll, pitch and yaw in degrees, from a CSV file. An angle with no column is zero."""
+    required = {"time_s": ["time", "t", "t_s"]} | {f"{axis}_m": [axis] for axis in "xyz"}
+    angles = {f"{name}_deg": [name] for name in _ANGLES} | {f"{name}_rad": [] for name in _ANGLES}
+    table = read_csv(path, required | angles, required=list(required))
     if len(table) < 2:
         raise InputError(f"{path}: a trajectory needs at least two rows.")
-    names = [*columns, *angles]
-    values = np.column_stack(
-        [table.numbers(name) if name in table else np.zeros(len(table)) for name in names]
-    )
-    for row, column in np.argwhere(np.abs(values) > [1e10] + [1e6] * 6)[:1].tolist():
-        raise table.error(row, names[column], "far too large for a rig. Check the units.")
-    for row in np.flatnonzero(np.diff(values[:, 0]) < 1e-6)[:1].tolist():
-        raise table.error(row + 1, "time_s", "times must rise, by at least a microsecond a row.")
-    return values[:, 0], values[:, 1:4], values[:, 4:]
+
+    def column(name: str) -> Array:
+        values = table.numbers(name) if name in table else np.zeros(len(table))
+        if (huge := np.abs(values) > (1e10 if name == "time_s" else 1e6)).any():
+            raise table.error(int(huge.argmax()), name, "far too large for a rig. Check the units.")
+        return values
+
+    time_s, *position_m = map(column, required)
+    if (back := np.diff(time_s) < 1e-6).any():
+        raise table.error(
+            int(back.argmax()) + 1, "time_s", "times must rise, by at least a microsecond a row."
+        )
+    angles_deg = [
+        column(f"{name}_deg") if f"{name}_deg" in table else np.degrees(column(f"{name}_rad"))
+        for name in _ANGLES
+    ]
+    return time_s, np.column_stack(position_m), np.column_stack(angles_deg)
 
 
 def rig_commands(mission: RigMission, trajectory: str | Path | None = None) -> CableCommands:
