@@ -179,6 +179,11 @@ def _with_header(
         )
     if len(headings) == 1:  # with one column, a comma can only be a number's
         delimiter = "\t"
+    for line, text in enumerate(lines[number + 1 :], number + 2):
+        if delimiter != " " and text.count(delimiter) >= max(len(headings) - 1, 1) and _COMMENT.match(text):
+            log.warning(
+                "%s, line %d: skipped as a comment. If it is a row, quote its first cell.", path, line
+            )
     words = [word for word in map(_word, headings) if word]
     rows = _split("\n".join(lines[number + 1 :]), delimiter, path, number + 2)
     rows = [row for row in rows if _word(row.cells[-1]) != words[-1] or list(map(_word, row.cells)) != words]

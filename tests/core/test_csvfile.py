@@ -54,6 +54,11 @@ def test_doubt_is_an_error_with_its_place(tmp_path, text, message):
         table_of(tmp_path, text).numbers("size_m")
 
 
+def test_a_row_that_starts_like_a_comment_is_not_dropped_in_silence(tmp_path, caplog):
+    assert table_of(tmp_path, 'name,size_m\n#1,5\n# a remark\n"#2",6\n').texts("name") == ["#2"]
+    assert [message.partition(".csv, ")[2][:15] for message in caplog.messages] == ["line 2: skipped"]
+
+
 def test_a_file_of_bare_numbers(data):
     path = data / "images/mars_tile_craters.csv"
     table = read_csv(path, {"x": [], "y": [], "d": []}, headless=("x", "y", "d"))
