@@ -46,7 +46,7 @@ class Prediction:
     bounce_s: Array
     """When each wavefront left the craft."""
     by_state: Array
-    """`(n, 3, 6)`: partials by the craft's state then. Those of the rate are good to v / c."""
+    """`(n, 3, 6)`: partials by the craft's state then. Those of the rate leave out terms in 1 / c."""
     by_bias: Array
     """`(n, 3, 3 stations)`: by all stations' biases of the first kind, then of the second and third."""
 

@@ -1,7 +1,10 @@
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from optnav.core.errors import InputError
 from optnav.dynamics.gravity_files import read_gravity
@@ -77,3 +80,10 @@ def test_titles_tabs_and_utf16(tmp_path):
 def test_bad_files_are_named(tmp_path, text, complaint):
     with pytest.raises(InputError, match=f"field.tab.*{complaint}"):
         read_gravity(written(tmp_path, text))
+
+
+@given(st.integers(0, len(SMALL)), st.integers(0, 12), st.text("0123456789.,-+eD \n#x", max_size=8))
+def test_any_edit_gives_a_field_or_a_complaint(tmp_path_factory, start, length, typed):
+    path = written(tmp_path_factory.getbasetemp(), SMALL[:start] + typed + SMALL[start + length :])
+    with suppress(InputError):
+        assert np.isfinite(read_gravity(path).coefficients).all()

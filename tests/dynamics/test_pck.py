@@ -1,7 +1,10 @@
 import math
+from contextlib import suppress
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from optnav.core.errors import InputError
 from optnav.dynamics.pck import read_spin
@@ -63,3 +66,11 @@ def test_bad_kernels_are_named(tmp_path, text, complaint):
     (tmp_path / "a.tpc").write_text(text)
     with pytest.raises(InputError, match=complaint):
         read_spin(tmp_path / "a.tpc", 7)
+
+
+@given(st.integers(0, len(KERNEL)), st.integers(0, 12), st.text("09.,-+=()'@D \n\\", max_size=8))
+def test_any_edit_gives_a_spin_or_a_complaint(tmp_path_factory, start, length, typed):
+    path = tmp_path_factory.getbasetemp() / "edited.tpc"
+    path.write_text(KERNEL[:start] + typed + KERNEL[start + length :])
+    with suppress(InputError):
+        assert np.isfinite(read_spin(path, 7, 1e8).body_from_inertial(0)).all()

@@ -102,7 +102,7 @@ class RadioConfig(Config):
 
     stations: tuple[StationConfig, ...] = Field(
         (  # DSS 14, 43 and 63, from the DSN's handbook 810-005, module 301
-            StationConfig(longitude_deg=-116.8895, latitude_deg=35.4259, height_m=1002),
+            StationConfig(longitude_deg=-116.88954, latitude_deg=35.4259, height_m=1002),
             StationConfig(longitude_deg=148.98127, latitude_deg=-35.40242, height_m=689),
             StationConfig(longitude_deg=-4.24801, latitude_deg=40.43121, height_m=865),
         ),

@@ -17,8 +17,9 @@ from optnav.vision.landmarks import Matcher, Matches, Pose
 _FIRST_PICTURES = 2
 _GATE_FLOOR_PX = 1.5
 """The onboard shape is not quite the ground."""
-_GATE_FACTORS = (2, 12)
-"""On the predicted σ. The second is for when the first finds nothing: one bad early match can mislead a fit."""
+_SEARCHES = ((2, 1), (12, 3))
+"""The factor on the predicted σ, and how many matches must then agree. The wide search is for when the first
+finds nothing, since one bad early match can mislead a fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,8 +107,9 @@ class Navigator:
         covariance = (
             pose.covariance + Pose.around(pose.view, floor_m, self.fit.noise.tracker_sigma).covariance
         )
-        for factor in _GATE_FACTORS:
+        for factor, least in _SEARCHES:
             prior = Pose(pose.view, factor**2 * covariance)
-            if len(matches := matcher.match(image, prior, np.arange(len(matcher.catalog))).matches):
-                break
-        return matches
+            matches = matcher.match(image, prior, np.arange(len(matcher.catalog))).matches
+            if len(matches) >= least:
+                return matches
+        return Matches()
