@@ -59,7 +59,7 @@ class Surroundings:
         return shares
 
     def longest_step_s(self, state: Array) -> float:
-        """A step that keeps the integration error near 1e-10 of the radius for each revolution."""
+        """A step short enough for both the orbit that starts at `state` and the turning field."""
         position, velocity, gm = state[:3], state[3:], self.field.gm_m3_s2
         momentum = math.hypot(*np.cross(position, velocity))
         energy = velocity @ velocity / 2 - gm / math.hypot(*position)

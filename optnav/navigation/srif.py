@@ -15,8 +15,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dtpqrt
 
 from optnav.core.arrays import Array
 
@@ -56,6 +54,8 @@ class Srif:
 
     def update(self, partials: Array, values: Array) -> None:
         """Take measurements `values = partials · parameters + noise`, scaled so that the noise is white and 1."""
+        from scipy.linalg.lapack import dtpqrt
+
         if len(values):
             rows = np.empty((len(values), self.size + 1), order="F")
             rows[:, :-1], rows[:, -1] = partials, values
@@ -82,6 +82,8 @@ class Srif:
 
     def estimate(self) -> Estimate:
         """All parameters in the present batch. Raises `LinAlgError` if some are not determined."""
+        from scipy.linalg import solve_triangular
+
         system = np.vstack([self._array[: self._solved], self._unsolved])
         solved = solve_triangular(system[:, :-1], np.column_stack([np.eye(self.size), system[:, -1]]))
         return Estimate(solved[:, -1], solved[:, :-1])

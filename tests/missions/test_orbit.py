@@ -67,7 +67,9 @@ def test_a_group_that_is_not_estimated_keeps_its_error_and_only_considering_admi
 
 def test_on_images_from_poor_priors():
     camera = {"camera.width": 320, "camera.height": 256, "body.facets": 60_000}
-    row = flown(camera | {"orbit.days": 1, "orbit.anomaly_deg": -50, "landmarks.images_per_day": 32}, "images")
+    row = flown(
+        camera | {"orbit.days": 1, "orbit.anomaly_deg": -50, "landmarks.images_per_day": 32}, "images"
+    )
     assert row["sightings"] > 40 and row["pixel_residual_px"] < 0.5
     assert row["pole_error_deg"] < 0.2 and row["aligned_landmark_error_m"] < 80  # from 1.4° and 160 m
 

@@ -23,6 +23,7 @@ from optnav.shapes import Body, Mesh, load_body, simplify
 from optnav.vision.landmarks import Catalog
 
 _OUTLINE_FACETS = 12_000
+_PIXEL_ROWS_PER_IMAGE = 10
 _MAX_STEPS, _MAX_BATCHES, _MAX_PARTIALS = 1_000_000, 3000, 2e8
 
 
@@ -95,6 +96,14 @@ def _check(mission: OrbitMission, around: Surroundings, start: Array, mesh: Mesh
     steps = duration_s / around.longest_step_s(start)
     if steps > _MAX_STEPS or steps * 3 * (mission.filter.degree + 1) ** 2 > _MAX_PARTIALS:
         raise InputError(f"orbit.days: this arc needs {steps:,.0f} steps. Shorten it, or lower the degrees.")
+    radio, landmarks = mission.radio, mission.landmarks
+    samples = orbit.days * min(radio.passes_per_day * radio.pass_h, 24) * 3600 / radio.interval_s
+    rows = 2 * samples + _PIXEL_ROWS_PER_IMAGE * orbit.days * landmarks.images_per_day
+    if rows * (3 * landmarks.count + (mission.filter.degree + 1) ** 2) > _MAX_PARTIALS:
+        raise InputError(
+            f"orbit.days: about {rows:,.0f} measurements are too many for this many parameters. Shorten the arc, "
+            "raise radio.interval_s, or lower landmarks.count or landmarks.images_per_day."
+        )
     if duration_s / (3600 * mission.filter.batch_h) > _MAX_BATCHES:
         raise InputError(f"filter.batch_h: the arc would have over {_MAX_BATCHES:,} batches. Raise it.")
 
