@@ -22,8 +22,8 @@ from optnav.navigation.tracker import Sighting, Tracker
 
 _LAST_PICTURE_S = 8.0
 """Before arrival. Later ones could not be acted on, and the asteroid fills the field."""
-_BIAS_TIME_S = 300.0
-"""The filters take a thruster's fixed error for noise that lasts about as long as a maneuver."""
+_BIAS_TIME_S = 30.0
+"""The filters take a thruster's fixed error for noise that lasts about as long as they remember."""
 _LEAST_NOISE_M2_S3 = 1e-11
 _LEAST_LIDAR = 1e-6
 
