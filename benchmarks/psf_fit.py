@@ -90,7 +90,7 @@ def speed(rng):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=2000, help="for each case; 0 measures speed alone")
+    parser.add_argument("--trials", type=int, default=1500, help="for each case; 0 measures speed alone")
     trials, rng = parser.parse_args().trials, np.random.default_rng(0)
     if trials:
         accuracy(trials, rng)
