@@ -38,7 +38,7 @@ class CableRig(Config):
     """How many corners of the frame the cables leave from."""
     anchors: tuple[Annotated[int, Field(ge=1, le=8)], ...] = (2, 3, 4, 1, 8, 5, 6, 7)
     """The platform's corner at which each cable ends. By default the upper cables go to the next corner and
-    the lower ones to the one before, so that they hold the platform's yaw and never cross."""
+    the lower ones to the one before, so that they hold the platform's yaw without crossing."""
     platform_m: tuple[_Length, _Length, _Length] = (0.3, 0.3, 0.3)
     """The sides of the box at whose corners the cables end. Its center is the center of mass."""
     mass_kg: float = Field(20.0, ge=1e-3, le=1e6)

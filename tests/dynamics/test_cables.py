@@ -47,7 +47,7 @@ def test_kinematics_round_trip_to_a_micrometer(exits):
 @pytest.mark.parametrize("lengths", [[1.0] * 8, [5.0] * 7, [np.nan] * 8])
 def test_impossible_lengths_are_refused(lengths):
     with pytest.raises(InputError):
-        platform_pose(RIG, lengths)
+        platform_pose(RIG, lengths, (np.array([4.0, 3, 2]), np.eye(3)))
 
 
 @pytest.mark.parametrize("rig", [RIG, CableRig(exits=8), CableRig(anchors=STRAIGHT, max_tension_n=150)])

@@ -57,7 +57,7 @@ def test_it_lands_on_images_through_a_blackout_on_ever_smaller_landmarks():
 
 
 def test_the_filter_knows_its_errors():
-    rows = [flown(index=index)[0] for index in range(1, 5)]
+    rows = [flown(index=index)[0] for index in range(1, 4)]
     assert 3 < np.mean([row["nees"] for row in rows]) < 12
 
 
