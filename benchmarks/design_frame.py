@@ -112,7 +112,7 @@ def embree_peer(body: Body, camera: Camera, view: View) -> Callable[[], np.ndarr
 def pyrender_peer(body: Body, camera: Camera, view: View) -> Callable[[], np.ndarray]:
     """I/F from pyrender's own 8-bit shading and shadow map."""
     pyrender, _ = gl.context()
-    np.infty = np.inf  # pyrender needs the old name for its shadow camera
+    np.infty = np.inf  # noqa: NPY201  (pyrender needs the old name for its shadow camera)
     scale = body.mesh.radius_m
     shape = trimesh.Trimesh(body.mesh.vertices_m / scale, body.mesh.facets, process=False)
     matte = pyrender.MetallicRoughnessMaterial(

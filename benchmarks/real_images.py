@@ -39,7 +39,8 @@ def main(data: Path, picture: Path | None) -> None:
         lunar = scene.changed({"body.surface.law": "lunar-lambert", "body.surface.normals": "smooth"})
         smooth = render(lunar, sensor=False).i_over_f
         print(
-            f"{name}: correlation {correlation(real, rendered):.3f} as given, {correlation(real, smooth):.3f} with smooth Lunar-Lambert"
+            f"{name}: correlation {correlation(real, rendered):.3f} as given, "
+            f"{correlation(real, smooth):.3f} with smooth Lunar-Lambert"
         )
         pairs.append(np.hstack([shown(real), shown(rendered), shown(smooth)]))
     path = data / "images" / FRAMES[0]
@@ -50,7 +51,8 @@ def main(data: Path, picture: Path | None) -> None:
         ).i_over_f
         real = read_image(path)
         print(
-            f"Eros with {source}: summed I/F is {rendered.sum() / np.nansum(real):.3f} of the real frame's, correlation {correlation(real, rendered):.3f}"
+            f"Eros with {source}: summed I/F is {rendered.sum() / np.nansum(real):.3f} of the real frame's, "
+            f"correlation {correlation(real, rendered):.3f}"
         )
     if picture:
         cv2.imwrite(str(picture), np.vstack(pairs))

@@ -35,7 +35,8 @@ def sphere() -> None:
         )
         center.append(error) if diameter <= 40 else share.append(error / diameter)
     print(
-        f"Lambert sphere, worst of {len(flux)}: flux {max(flux):.2%}, center {max(center):.4f} px, above 40 px {max(share):.4%}"
+        f"Lambert sphere, worst of {len(flux)}: flux {max(flux):.2%}, "
+        f"center {max(center):.4f} px, above 40 px {max(share):.4%}"
     )
     labels = render(SPHERE.changed({"view": {"range_km": 30_000, "phase_deg": 0}}), False).labels
     expected = 5 * math.log10(1329 / (0.1 * math.sqrt(0.1)) * 30_000 / 149_597_870.7)
@@ -56,7 +57,8 @@ def comet(data: Path) -> None:
         depths.append([*np.percentile(error, [50, 99.9]), np.mean(error > 1e-6)])
         pyrender.append(np.sum((other.mask != frame.mask) | (other.lit != frame.lit)) / frame.mask.sum())
     print(
-        f"67P, worst of 8 views: mask and shadows agree with Embree on {1 - max(embree):.4%}, with pyrender on {1 - max(pyrender):.3%}"
+        f"67P, worst of 8 views: mask and shadows agree with Embree on {1 - max(embree):.4%}, "
+        f"with pyrender on {1 - max(pyrender):.3%}"
     )
     print("Relative depth error (median, 99.9%), and share over 1e-6:", np.max(depths, axis=0))
 
@@ -93,7 +95,8 @@ def photon_transfer() -> None:
     variances = np.var(pairs[:, 0] - pairs[:, 1], axis=(1, 2)) / 2
     gain = 1 / np.polyfit(pairs.mean(axis=(1, 2, 3)), variances, 1)[0]
     print(
-        f"Photon transfer: gain {gain:.3f} for 2.7 e/DN, read noise {gain * math.sqrt(variances[0] - 1 / 12):.2f} for 13 e"
+        f"Photon transfer: gain {gain:.3f} for 2.7 e/DN, "
+        f"read noise {gain * math.sqrt(variances[0] - 1 / 12):.2f} for 13 e"
     )
 
 

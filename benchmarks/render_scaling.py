@@ -42,7 +42,8 @@ def main() -> None:
     peaks = {name: peak_bytes(*case) for name, case in cases.items()}
     for name in list(cases)[1:]:
         print(
-            f"{name}: {seconds[name] / seconds['base']:.1f} times the time, {peaks[name] / peaks['base']:.1f} times the memory"
+            f"{name}: {seconds[name] / seconds['base']:.1f} times the time, "
+            f"{peaks[name] / peaks['base']:.1f} times the memory"
         )
 
     for side, samples in ((1024, 1), (1024, "auto"), (512, 1)):
@@ -55,8 +56,10 @@ def main() -> None:
             {"whole": partial(renderer.render, whole), "close": partial(renderer.render, close)}, 7
         )
         print(
-            f"{len(large.mesh.facets):,} facets, {side}², samples {samples}: whole view {1000 * seconds['whole']:.0f} ms; "
-            f"a close-up of {share:.1%} of it {1000 * seconds['close']:.0f} ms, or {seconds['close'] / seconds['whole']:.2f} of that"
+            f"{len(large.mesh.facets):,} facets, {side}², samples {samples}: "
+            f"whole view {1000 * seconds['whole']:.0f} ms; "
+            f"a close-up of {share:.1%} of it {1000 * seconds['close']:.0f} ms, "
+            f"or {seconds['close'] / seconds['whole']:.2f} of that"
         )
 
 

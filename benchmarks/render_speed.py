@@ -15,7 +15,10 @@ from optnav.render import Renderer
 
 
 def compare(ours: np.ndarray, theirs: np.ndarray) -> str:
-    return f"flux ratio {theirs.sum() / ours.sum():.4f}, correlation {np.corrcoef(ours.ravel(), theirs.ravel())[0, 1]:.4f}"
+    return (
+        f"flux ratio {theirs.sum() / ours.sum():.4f}, "
+        f"correlation {np.corrcoef(ours.ravel(), theirs.ravel())[0, 1]:.4f}"
+    )
 
 
 def main() -> None:
@@ -32,7 +35,8 @@ def main() -> None:
         for name in list(jobs)[1:]:
             theirs = jobs[name]()
             print(
-                f"  {name}: {1000 * seconds[name]:.0f} ms, {seconds[name] / seconds['optnav']:.1f} times ours; {compare(ours, theirs)}"
+                f"  {name}: {1000 * seconds[name]:.0f} ms, "
+                f"{seconds[name] / seconds['optnav']:.1f} times ours; {compare(ours, theirs)}"
             )
             if not np.corrcoef(ours.ravel(), theirs.ravel())[0, 1] > 0.95:
                 raise SystemExit(f"{name} drew another picture, so its time means nothing.")

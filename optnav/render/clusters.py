@@ -130,8 +130,8 @@ def _fit_bounds(first_facet: Array, first_point: Array, points: Array, planes: A
 
 
 def _build(mesh: Mesh) -> Clusters:
-    vertices = np.require(mesh.vertices_m, np.float64, "CW")
-    indices = np.require(mesh.facets, np.int32, "CW")
+    vertices = np.require(mesh.vertices_m, np.float64, ("C", "W"))
+    indices = np.require(mesh.facets, np.int32, ("C", "W"))
     # The kernels check no index, so a mesh made by hand is checked here.
     if vertices.shape[1:] != (3,) or indices.shape[1:] != (3,) or not len(indices):
         raise InputError("A mesh needs (n, 3) vertices and at least one row of (m, 3) facets.")

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from optnav.core.arrays import Array
 from optnav.core.output import plain
@@ -90,7 +91,7 @@ class Frame:
             radiometry.solid_angles(self.config.geometry)[(part or self.window).slices] * np.float32(scale)
         )
 
-    def _bounds(self, rows: Array, columns: Array) -> Window | None:
+    def _bounds(self, rows: ArrayLike, columns: ArrayLike) -> Window | None:
         ys, xs = np.flatnonzero(rows).tolist(), np.flatnonzero(columns).tolist()
         return (
             Window(self.window.x + xs[0], self.window.y + ys[0], xs[-1] - xs[0] + 1, ys[-1] - ys[0] + 1)

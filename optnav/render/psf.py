@@ -5,6 +5,7 @@ that light in each pixel column and each pixel row around the point.
 """
 
 import math
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Protocol
@@ -16,7 +17,7 @@ from optnav.core.compiled import fast_kernel, kernel
 from optnav.geometry.camera import Window
 
 
-class Psf(Protocol):
+class Psf(Hashable, Protocol):
     @property
     def reach(self) -> int:
         """Light lands at most this many pixels from its own."""

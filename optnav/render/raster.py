@@ -19,7 +19,7 @@ def _ordered(a: Point, b: Point) -> tuple[Point, Point]:
 
 
 @inline_kernel
-def _fill(a: Point, b: Point, c: Point, plane: Plane, name: int, facet: Array, nearness: Array) -> None:
+def _fill(a: Point, b: Point, c: Point, plane: Plane, name: np.int64, facet: Array, nearness: Array) -> None:
     """Write a triangle where it is nearer than what is there.
 
     Spans are half open, and an edge is always walked from its upper end, so neighbors leave no crack.
@@ -46,9 +46,9 @@ def _fill(a: Point, b: Point, c: Point, plane: Plane, name: int, facet: Array, n
                 facet[line, column] = np.int32(name) if w > was else facet[line, column]
             continue
         while x < stop:
-            w, column = plane[0] * x + base, np.uint32(x)
-            if w > nearness[line, column]:
-                nearness[line, column], facet[line, column] = w, name
+            w, at = plane[0] * x + base, np.uint32(x)
+            if w > nearness[line, at]:
+                nearness[line, at], facet[line, at] = w, name
             x += 1
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.geometry.rotations import look_along
-from optnav.render.binning import bin_points
+from optnav.render.binning import Bins, bin_points
 from optnav.render.clusters import clusters_of
 from optnav.render.culling import any_above, camera_boxes, sun_spheres
 from optnav.render.rays import trace_rays
@@ -79,7 +79,7 @@ def trace(
     """The facet (-1 for none) and inverse depth (0) along the camera's finite rays `(u, v, 1)`."""
     facet, nearness = np.full(len(u), -1, np.int32), np.zeros(len(u))
     if len(u):
-        u, v = np.require(u, float, "CW"), np.require(v, float, "CW")
+        u, v = np.require(u, float, ("C", "W")), np.require(v, float, ("C", "W"))
         extent = extent_of(u, v)
         bins = bin_points(u, v, nearness, extent)
         for number, body in enumerate(stage):
@@ -99,7 +99,8 @@ def shade_out(stage: Sequence[Placed], place: Array, own: Array | None, lit: Arr
     (left, top, floor), (right, bottom) = place.min(axis=1).tolist(), place[:2].max(axis=1).tolist()
     if not math.isfinite(left + right + top + bottom):
         raise InputError("The view is too extreme for float64: a point of the ground is at infinity.")
-    x, y, height, extent, bins = place[0], place[1], place[2], (left, right, top, bottom), None
+    x, y, height, extent = place[0], place[1], place[2], (left, right, top, bottom)
+    bins: Bins | None = None
     names = np.full(len(x), -1, np.int32) if own is None else own
     for body in stage:
         casters = body.all_casters if own is None else body.casters

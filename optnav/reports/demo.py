@@ -52,7 +52,7 @@ def write_demo(out: Path, seed: int | None = None, workers: int | None = None) -
     seeded = {} if seed is None else {"seed": seed}
     with tempfile.TemporaryDirectory() as runs:
         # Side by side, since a first run is mostly compilation, and each part has kernels of its own.
-        parts = [
+        parts: list[Callable[[], Any]] = [
             partial(
                 evaluate_centroid, "approach", _METHODS, _MIDDLE_OF_THE_FRAME | seeded, count=52, workers=1
             ),
