@@ -11,6 +11,7 @@ A sample is one wavefront, named by the time that it gets back to its station. I
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import permutations
 from typing import NamedTuple, TypeAlias
 
@@ -46,13 +47,17 @@ class Prediction:
     bounce_s: Array
     """When each wavefront left the craft."""
     by_state: Array
-    """`(n, 3, 6)`: partials by the craft's state then. Those of the rate leave out terms in 1 / c."""
+    """`(n, 3, 6)`: partials by the craft's state then. Those of the rate are good to a few times v / c."""
     by_bias: Array
     """`(n, 3, 3 stations)`: by all stations' biases of the first kind, then of the second and third."""
 
 
 def _dot(a: Array, b: Array) -> Array:
     return np.asarray((a * b).sum(axis=1, keepdims=True))
+
+
+def _acceleration(path: Path, times_s: Array) -> Array:
+    return np.asarray(path(times_s + 0.5) - path(times_s - 0.5))[:, 3:]
 
 
 def _leg(other: Path, times_s: Array, state: Array, sense: int) -> tuple[Array, Array]:
@@ -75,7 +80,7 @@ def predict_radio(stations: Stations, samples: Samples, craft: Path, biases: Arr
     down_rate = _dot(by_down, relative)
 
     def leg_from_craft(to: Array, sense: int) -> tuple[Array, Array, Array, Array]:
-        length, there = _leg(lambda times: stations.state(to, times), bounce_s, state, sense)
+        length, there = _leg(partial(stations.state, to), bounce_s, state, sense)
         along, moving = (state - there)[:, :3] / length, velocity - there[:, 3:]
         slope = along / (1 + sense * _dot(along, there[:, 3:]) / LIGHT_SPEED_M_S)
         rate = _dot(slope, moving)
@@ -91,7 +96,10 @@ def predict_radio(stations: Stations, samples: Samples, craft: Path, biases: Arr
 
     by_state, rows = np.zeros((len(time_s), 3, 6)), np.arange(len(time_s))
     by_state[:, 0, :3] = by_state[:, 1, 3:] = (by_down + by_up) / 2
-    by_state[:, 1, :3] = ((relative - down_rate * line) / down + up_swing) / 2
+    # From farther away the signal was sent, and bounced, earlier: at other velocities.
+    sender = _acceleration(partial(stations.state, station), bounce_s - up[:, 0] / LIGHT_SPEED_M_S)
+    earlier = _dot(line, sender - _acceleration(craft, bounce_s)) / LIGHT_SPEED_M_S * line
+    by_state[:, 1, :3] = ((relative - down_rate * line) / down + up_swing) / 2 + earlier
     by_state[:, 2, :3] = (by_across - by_down) / baseline
     by_bias = np.zeros((len(time_s), 3, biases.size))
     by_bias[rows, 0, station] = by_bias[rows, 1, len(stations) + station] = 1

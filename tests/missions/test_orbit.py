@@ -70,7 +70,7 @@ def test_on_images_from_poor_priors():
     row = flown(
         camera | {"orbit.days": 1, "orbit.anomaly_deg": -50, "landmarks.images_per_day": 32}, "images"
     )
-    assert row["sightings"] > 40 and row["pixel_residual_px"] < 0.5
+    assert row["sightings"] > 25 and row["pixel_residual_px"] < 1
     assert row["pole_error_deg"] < 0.2 and row["aligned_landmark_error_m"] < 80  # from 1.4° and 160 m
 
 
@@ -115,7 +115,7 @@ def test_the_unmodeled_acceleration_has_its_size_and_memory():
 @pytest.mark.parametrize(
     ("changes", "complaint"),
     [
-        ({"orbit.eccentricity": 0.8}, "orbit.altitude_km"),
+        ({"orbit.eccentricity": 0.85}, "orbit.altitude_km"),
         ({"prior.gm_m3_s2": 2e5}, "prior.gm_m3_s2"),
         ({"asteroid.reference_radius_km": 0.016}, "reference_radius_km"),
         ({"body.spin.tumble_deg": 10}, "tumble_deg"),

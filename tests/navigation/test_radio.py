@@ -70,7 +70,7 @@ def test_partials_by_the_state_and_the_biases():
         return predict_radio(STATIONS, SAMPLES, path, NO_BIAS).values
 
     slopes = np.stack([(moved(s) - moved(-s)) / (2 * s.sum()) for s in np.diag([1e6] * 3 + [1] * 3)], axis=2)
-    for kind, part, tolerance in ((0, 0, 1e-8), (1, 0, 1e-3), (1, 3, 1e-3), (2, 0, 1e-5)):
+    for kind, part, tolerance in ((0, 0, 1e-8), (1, 0, 3e-4), (1, 3, 3e-4), (2, 0, 1e-5)):
         numeric = slopes[:, kind, part : part + 3]
         np.testing.assert_allclose(
             here.by_state[:, kind, part : part + 3], numeric, atol=tolerance * abs(numeric).max()

@@ -142,7 +142,7 @@ def brief(mission: OrbitMission, setup: Setup, rng: np.random.Generator) -> tupl
     reference = turn(truth[turns]).T @ setup.around.spin.body_from_inertial(0)
     model = replace(model, reference_from_inertial=reference)
 
-    radio, config = mission.radio, mission.landmarks
+    radio = mission.radio
     prior = Prior(truth + error, sigma, _treatments(mission, model), mission.orbit.correlation_days * DAY_S)
     noise = Noise(
         np.array([radio.range_sigma_m, radio.range_rate_sigma_mps, 1e-9 * radio.vlbi_sigma_nrad]),
@@ -150,5 +150,6 @@ def brief(mission: OrbitMission, setup: Setup, rng: np.random.Generator) -> tupl
         mission.filter.edit_sigmas,
     )
     plan = _plan(mission, setup, prior.mean[model.span("ephemeris_position", "ephemeris_velocity")])
-    matcher = setup.onboard and Matcher(setup.onboard, mission.camera, setup.catalog, config.onboard_surface)
+    onboard, surface = setup.onboard, mission.landmarks.onboard_surface
+    matcher = Matcher(onboard, mission.camera, setup.catalog, surface) if onboard else None
     return Navigator(OrbitFit(model, prior, noise), plan, matcher), truth

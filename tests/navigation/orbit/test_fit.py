@@ -93,7 +93,7 @@ def test_every_partial_of_every_measurement(exact):
         for kind in range(PIXEL + 1):
             own = rows.kind == kind
             floor = 2e-3 if kind == 2 else 1e-4  # VLBI is a difference of paths that are rounded to 30 µm
-            np.testing.assert_allclose(column[own], numeric[own], atol=1e-3 * abs(numeric[own]).max() + floor)
+            np.testing.assert_allclose(column[own], numeric[own], atol=3e-4 * abs(numeric[own]).max() + floor)
 
 
 def test_the_partial_by_the_star_trackers_error(exact):
