@@ -3,13 +3,14 @@
 python benchmarks/orbit_speed.py [images]
 """
 
+import json
 import subprocess
 import sys
 import tempfile
 import time
 
 
-def seconds(measurements: str, *more: str) -> float:
+def timed(measurements: str, *more: str) -> tuple[float, dict]:
     with tempfile.TemporaryDirectory() as folder:
         command = [
             sys.executable,
@@ -23,14 +24,18 @@ def seconds(measurements: str, *more: str) -> float:
             folder,
         ]
         start = time.perf_counter()
-        subprocess.run([*command, *more], check=True, capture_output=True)
-        return time.perf_counter() - start
+        done = subprocess.run([*command, "--json", *more], check=True, capture_output=True)
+        return time.perf_counter() - start, json.loads(done.stdout)
 
 
 def main() -> None:
     measurements = sys.argv[1] if len(sys.argv) > 1 else "ideal"
-    seconds(measurements, "--set=orbit.days=0.2", "--set=landmarks.count=10")  # compiles, and makes the body
-    print(f"one orbit run, {measurements}: {seconds(measurements):.1f} s")
+    timed(measurements, "--set=orbit.days=0.2", "--set=landmarks.count=10")  # compiles, and makes the body
+    seconds, summary = timed(measurements)
+    print(f"one orbit run, {measurements}: {seconds:.1f} s, {summary['failed']} failed")
+    for name, column in summary["columns"].items():
+        if "error" in name or name in ("nees", "pixel_residual_px", "edited_fraction", "iterations"):
+            print(f"  {name}: {column['mean']:.3g}")
 
 
 if __name__ == "__main__":

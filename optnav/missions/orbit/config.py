@@ -194,7 +194,7 @@ class FilterConfig(Config):
     iterations: int = Field(30, ge=1, le=1000)
     """A final fit that has not converged after this many fails its run."""
     edit_sigmas: float = Field(4.0, ge=2)
-    """A residual beyond this is left out, until a later iteration finds it good."""
+    """A residual beyond this many σ is left out."""
 
     @model_validator(mode="after")
     def _one_treatment(self) -> Self:

@@ -12,6 +12,8 @@ from optnav.navigation.radio import Samples
 
 _SETTLED = 0.05
 """The largest correction, in σ, of a fit that has converged."""
+_READMITTING = 4
+"""After this many iterations an edited measurement stays out, or those at the limit would come and go forever."""
 _MEDIAN_OF_NORMAL = 0.6745
 
 
@@ -83,7 +85,7 @@ class OrbitFit:
             after = rows.residual - step.mapped(rows.partials, self.motion.model.batch_of(rows.time_s))
             rows, scale = rows._replace(residual=after), self._pixel_scale
             size = self._correct(step, root)
-            converged = self._edit(rows, kept) and size < _SETTLED
+            converged = self._edit(rows, kept, iteration <= _READMITTING) and size < _SETTLED
         return Solution(self.motion, root, rows, kept, scale, iteration, converged)
 
     def _linearized(self, samples: Samples, values: Array, marks: Marks) -> tuple[Rows, Array]:
@@ -113,11 +115,12 @@ class OrbitFit:
             (np.abs(change[estimated]) / np.linalg.norm(root.of_batch(0)[estimated], axis=1)).max(initial=0)
         )
 
-    def _edit(self, rows: Rows, kept: Array) -> bool:
+    def _edit(self, rows: Rows, kept: Array, readmit: bool) -> bool:
         """Choose the rows and the pixels' weight for the next sweep. True if they stay as they were."""
         pixels = rows.kind == PIXEL
         residuals = rows.residual / np.sqrt(1 + np.square(rows.by_attitude).sum(axis=1))
         keep = edited(residuals, (PIXEL + 1) * rows.source + rows.kind, self.noise.edit_sigmas)
+        keep &= kept | readmit
         self._kept = [keep[~pixels], np.repeat(keep[pixels].reshape(-1, 2).all(axis=1), 2)]
         scale = robust_scale(residuals[pixels] * self._pixel_scale)
         steady = abs(scale / self._pixel_scale - 1) < 0.05
