@@ -24,18 +24,18 @@ def _standard_number(match: re.Match[str]) -> str:
     return f"{whole or 0}.{(point or '.')[1:] or 0}" + (f"e{power}" if power else "")
 
 
-def _without_titles(text: str, path: Path, keys: Collection[str]) -> str:
-    """Blank the prose above the first key or table. A line that starts with a known key is no prose."""
-    lines = text.split("\n")
+def _without_titles(text: str, keys: Collection[str]) -> tuple[str, list[int]]:
+    """Blank the prose above the first key or table, and list its lines. A known key starts no prose."""
+    lines, titles = text.split("\n"), []
     for number, line in enumerate(lines):
         words = re.findall(r"\w+", line)
         if not words or line.lstrip().startswith("#"):
             continue
         if "=" in line or line.lstrip().startswith("[") or words[0] in keys:
             break
-        log.warning("%s, line %d: taken as a title and skipped.", path, number + 1)
+        titles.append(number + 1)
         lines[number] = ""
-    return "\n".join(lines)
+    return "\n".join(lines), titles
 
 
 def read_toml(path: Path, keys: Collection[str] = ()) -> dict[str, Any]:
@@ -45,13 +45,16 @@ def read_toml(path: Path, keys: Collection[str] = ()) -> dict[str, Any]:
         try:
             return tomllib.loads(text)
         except tomllib.TOMLDecodeError:
-            text = _without_titles(text.replace("\xa0", " "), path, keys)
+            text, titles = _without_titles(text.replace("\xa0", " "), keys)
             tables = tomllib.loads(_TOKEN.sub(_standard_number, text))
     except (ValueError, RecursionError) as error:
         hint = "Write key = value, with text in straight quotes and Windows paths in 'single quotes'."
         raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
     if not tables:
         raise InputError(f"{path}: holds no key = value line; it is not a TOML file.")
+    if titles:
+        place = f"line {titles[0]}" if len(titles) == 1 else f"lines {titles[0]} to {titles[-1]}"
+        log.warning("%s, %s: taken as a title and skipped.", path, place)
     return tables
 
 

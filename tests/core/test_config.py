@@ -39,6 +39,16 @@ def test_a_key_without_its_equals_sign_is_no_title(tmp_path):
         load_scene(tmp_path / "s.toml")
 
 
+def test_titles_get_one_note_and_a_file_of_another_kind_none(tmp_path, caplog):
+    (tmp_path / "a.obj").write_text("v 0 0 1\n" * 50)
+    with pytest.raises(InputError, match="not a TOML file"):
+        load_scene(tmp_path / "a.obj")
+    assert not caplog.messages
+    (tmp_path / "s.toml").write_text("My scene\nSecond try\n" + CLEAN, "utf-8")
+    load_scene(tmp_path / "s.toml")
+    assert len(caplog.messages) == 1 and "lines 1 to 2" in caplog.messages[0]
+
+
 def test_paths_are_relative_to_where_they_were_typed(tmp_path, monkeypatch):
     (tmp_path / "sub").mkdir()
     (tmp_path / "sub/s.toml").write_text(CLEAN, "utf-8")
