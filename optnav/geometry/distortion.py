@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,8 +24,16 @@ def distort(ideal: Array, coefficients: Sequence[float]) -> Array:
     return np.stack([u, v], axis=-1)
 
 
+@lru_cache(maxsize=16)
+def _fold_r2(k1: float, k2: float, k3: float) -> float:
+    """The squared radius beyond which the radial polynomial turns back toward the axis."""
+    inverses = np.roots([1, 3 * k1, 5 * k2, 7 * k3])
+    largest = float(inverses.real[inverses.imag == 0].max(initial=0))
+    return 1 / largest if largest else math.inf
+
+
 def undistort(bent: Array, coefficients: Sequence[float]) -> Array:
-    """The inverse of `distort`, to 1e-12; NaN where there is none."""
+    """The inverse of `distort`, to 1e-12; NaN where there is none short of where the model folds back."""
     import cv2
 
     points = np.ascontiguousarray(bent, dtype=float).reshape(-1, 2)
@@ -44,5 +53,10 @@ def undistort(bent: Array, coefficients: Sequence[float]) -> Array:
                 break
             (a, c), (b, d) = ((distort(guess + 1e-7 * e, coefficients) - at).T * 1e7 for e in np.eye(2))
             ideal[todo] = guess - (np.stack([d * mx - b * my, a * my - c * mx]) / (a * d - b * c)).T
-    ideal[todo] = np.nan
+        # Past the fold the equations have solutions again, which would show as a mirrored ghost of the scene.
+        along = ideal[:, 0] * points[:, 0] + ideal[:, 1] * points[:, 1]
+        ghost = (along < 0) | ~np.isfinite(along)
+        if not lens[5:8].any():  # a rational model's near-canceling poles are no fold
+            ghost |= ideal[:, 0] ** 2 + ideal[:, 1] ** 2 > _fold_r2(lens[0], lens[1], lens[4])
+    ideal[todo] = ideal[ghost] = np.nan
     return ideal.reshape(bent.shape)

@@ -38,7 +38,7 @@ class CameraConfig(Config):
     """Principal point. Default: the middle, `(width - 1) / 2`."""
     cy_px: float | None = Field(None, ge=-1e7, le=1e7)
     """Principal point. Default: the middle, `(height - 1) / 2`."""
-    distortion: tuple[float, ...] = ()
+    distortion: tuple[Annotated[float, Field(ge=-1e30, le=1e30)], ...] = ()
     """OpenCV's 4, 5, 8, 12 or 14 coefficients."""
     psf_sigma_px: float = Field(0.7, ge=0, le=50)
     """Width of the Gaussian point-spread function; 0 turns the blur off."""

@@ -19,7 +19,7 @@ def _polynomial(name: str, start: Array, end: Array) -> dict[str, float]:
     powers = [
         (p, q) for p, q in itertools.product(range(_SIP_ORDER + 1), repeat=2) if 2 <= p + q <= _SIP_ORDER
     ]
-    scale = np.abs(start).max()
+    scale = np.abs(start).max(initial=1)
     x, y = start.T / scale
     fitted = np.linalg.lstsq(np.column_stack([x**p * y**q for p, q in powers]), end - start)[0]
     cards: dict[str, float] = {}

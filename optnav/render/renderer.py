@@ -29,6 +29,7 @@ _SAMPLES_ACROSS = 64
 """Across a fully lit body, with `samples = "auto"`: enough for its flux to 0.3%."""
 _MAX_POSES = 256
 _MAX_STAR_POSES = 4096
+_FEW_CLUSTERS = 32
 _BLUR_STEP_PX = 0.5
 
 
@@ -220,9 +221,16 @@ class Renderer:
 
     def _blurred(self, view: View, body: Placed, window: Window, exposure_s: float) -> list[Array] | None:
         """The mean over poses half a pixel apart; None where the body moves too little to tell."""
-        boxes, _ = body.in_field(field_of(self.camera, self.camera.frame))
+        boxes, extent = body.in_field(field_of(self.camera, self.camera.frame))
         points = clusters_of(body.mesh).bounds[boxes[:, 4].astype(int), :3]
         points = np.vstack([points[self.camera.sees(view.to_camera(points))], np.zeros((1, 3))])
+        if 0 < len(boxes) < _FEW_CLUSTERS:  # their centers may all be out of view, or far from the ground
+            u, v = np.reshape(
+                np.meshgrid(np.linspace(*extent[:2], 17), np.linspace(*extent[2:], 17)), (2, -1)
+            )
+            nearness = trace([body], u, v, [boxes])[1]
+            seen = np.column_stack([u, v, np.ones_like(u)])[nearness > 0] / nearness[nearness > 0, None]
+            points = np.vstack([points, view.position_body_m + seen @ view.camera_from_body])
         start, end = (
             self.camera.project(view.after(side * exposure_s).to_camera(points)) for side in (-0.5, 0.5)
         )

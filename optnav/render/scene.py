@@ -58,7 +58,7 @@ def load_scene(source: str | Path, overrides: Overrides = ()) -> Scene:
 
 def _companion(config: CompanionConfig, primary: Body) -> Companion:
     body, distance = load_body(config), math.hypot(*config.position_body_m)
-    if not 0 < distance < 1e13:
+    if not 1e-9 < distance < 1e13:
         raise InputError(
             "companion.position_body_m must be away from the main body's center, and under 1e13 m."
         )

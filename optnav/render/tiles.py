@@ -84,7 +84,8 @@ class Pass:
         padded = Window(
             window.x - reach, window.y - reach, window.width + 2 * reach, window.height + 2 * reach
         )
-        own_boxes, extent = self.body.in_field(field_of(self.camera, padded))
+        field = field_of(self.camera, padded)
+        own_boxes, extent = self.body.in_field(field)
         box = samples_over(self.camera, extent, padded, self.samples) if len(own_boxes) else None
         if box is None:
             return
@@ -93,7 +94,8 @@ class Pass:
                 f"camera.samples = {self.samples} puts {box.width * box.height:.2g} samples on the body, over the "
                 f'limit of {MAX_SAMPLES:.0e}. Use "auto".'
             )
-        boxes = [own_boxes if body is self.body else body.in_field(extent)[0] for body in self.stage]
+        # The box's outer samples lie beyond `extent`, and the truth records the other bodies there too.
+        boxes = [own_boxes if body is self.body else body.in_field(field)[0] for body in self.stage]
 
         for block in cut(box, _BACKEND_SIDE) if self.backend else [box]:
             look = self._ask(self.backend, block) if self.backend else partial(self._look, boxes)

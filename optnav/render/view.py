@@ -9,6 +9,7 @@ from pydantic import Field, field_validator, model_validator
 
 from optnav.core.arrays import Array
 from optnav.core.config import Config, Vector
+from optnav.core.errors import InputError
 from optnav.geometry.camera import Camera
 from optnav.geometry.rotations import (
     angle_between,
@@ -172,8 +173,14 @@ def resolve_view(config: ViewConfig, body: Body, camera: Camera, rng: np.random.
     attitude = facing
     if config.offset_x_px or config.offset_y_px:
         ray = camera.rays([camera.cx_px + config.offset_x_px, camera.cy_px + config.offset_y_px])
+        if not np.isfinite(ray).all():
+            raise InputError(
+                f"view: camera.distortion has no ray for offset_x_px = {config.offset_x_px:g} and "
+                f"offset_y_px = {config.offset_y_px:g}. Point nearer to the middle."
+            )
         axis = np.array([-ray[1], ray[0], 0.0])
-        attitude = rotation(unit(axis) * math.atan2(math.hypot(*axis), ray[2])) @ facing
+        sine = math.hypot(*axis)
+        attitude = rotation(axis / (sine or 1) * math.atan2(sine, ray[2])) @ facing
     view = View(position, attitude, sun, config.time_s, config.sun_distance_au)
     if config.velocity_m_s is None and config.slew_deg_s is None:
         return view

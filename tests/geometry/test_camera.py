@@ -39,6 +39,15 @@ def test_what_is_behind_or_folded_back_is_not_seen():
     assert model.sees([[0.1, 0, 1], [0.1, 0, -1], folded]).tolist() == [True, False, False]
 
 
+@pytest.mark.parametrize("lens", [(-0.4, 0, 0, 0), (-0.4, 0.03, 0, 0), (-0.4, 0.1, 0, 0, -0.05)])
+def test_no_ray_comes_from_beyond_the_fold(lens):
+    model = Camera(640, 480, 200, 200, 0, 0, lens)
+    ratios = np.linspace(0, 1.2, 2000)
+    reach = model.project(np.column_stack([ratios, 0 * ratios, 1 + 0 * ratios]))[:, 0].max()
+    pixels = np.column_stack([np.arange(640.0), np.zeros(640)])
+    assert np.array_equal(np.isfinite(model.ideal(pixels)[:, 0]), pixels[:, 0] < reach)
+
+
 def test_a_window_stays_on_the_detector():
     assert camera(0).window_around((100.2, 50), 21) == Window(90, 40, 21, 21)
     assert camera(0).window_around((-30, 1e9), 500) == Window(0, 0, 500, 480)

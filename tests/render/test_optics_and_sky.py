@@ -148,3 +148,35 @@ def test_a_star_file_as_a_spreadsheet_saves_it(tmp_path):
     path.write_text("ra_deg,dec_deg,magnitude\n1,2,3\n1,95,3\n")
     with pytest.raises(InputError, match=r"line 3.*dec_deg"):
         load_stars(StarsConfig(catalog_file=str(path)))
+
+
+def test_a_companion_cuts_no_holes_in_the_body_behind_it(ball, shoot):
+    camera, view = {"width": 9, "height": 9, "fov_deg": 1}, {"range_km": 15}
+    alone, small = shoot(ball, camera, view), Body(ball.mesh.moved(0.1, 0))
+    for x in np.linspace(-40, 40, 12):
+        frame = shoot(ball, camera, view, companion=Companion(small, np.array([x, -100, x / 3])))
+        assert frame.mask[alone.mask].all() and frame.mask[frame.lit].all()
+
+
+def test_ground_blurs_when_the_center_is_out_of_view(floor, shoot):
+    """The floor's edge, 10 m below a camera that moves 1 m across it: a ramp of 20 px."""
+    aside = Body(floor.mesh.moved(1, np.array([0, 0, -100.0])))
+    camera = {"width": 41, "height": 5, "fx_px": 200, "psf_sigma_px": 0, "exposure_s": 1}
+    view = {
+        "position_body_m": (1000, 0, 110),
+        "camera_from_body": ((1, 0, 0), (0, -1, 0), (0, 0, -1)),
+        "sun_body": (0, 0, 1),
+        "velocity_m_s": (1, 0, 0),
+    }
+    ramp = 0.25 * np.clip(0.5 - (np.arange(41) - 20) / 20, 0, 1)
+    np.testing.assert_allclose(shoot(aside, camera, view).i_over_f[2], ramp, atol=0.008)
+
+
+def test_a_lens_that_folds_back_within_the_frame(ball, shoot):
+    camera = {"width": 33, "height": 33, "fov_deg": 90, "distortion": (-0.4, 0, 0, 0), "samples": 1}
+    with pytest.raises(InputError, match="no ray for offset_x_px = 15"):
+        shoot(ball, camera, {"offset_x_px": 15})
+    frame = shoot(ball, camera, {"range_km": 0.051})
+    assert frame.mask[16, 16] and not frame.mask[0].any()
+    blind = shoot(ball, camera | {"distortion": (-1e6, 0, 0, 0)}, {"range_km": 0.051})
+    assert encode_fits(blind).startswith(b"SIMPLE")
