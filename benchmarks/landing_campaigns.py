@@ -1,6 +1,6 @@
 """The campaigns of `landing` and `landing-rig`. `speed` is one landing on images, with its setting up.
 
-python benchmarks/landing_campaigns.py [speed] [landing] [blackout] [shapes] [rig-ideal] [rig-images]
+python benchmarks/landing_campaigns.py [speed] [landing] [blackout] [plain-map] [shapes] [rig-ideal] [rig-images]
 
 The real shapes come from the folder that OPTNAV_TEST_DATA names.
 """
@@ -17,6 +17,9 @@ STUDIES = {
     "speed": [Case("one landing", "landing", 1, "images", {})],
     "landing": [Case("landing", "landing", 100, "images", {})],
     "blackout": [Case("blackout", "landing", 20, "images", {"imaging.blackouts_s": [[190, 210]]})],
+    "plain-map": [
+        Case("plain-map", "landing", 5, "images", {"map.albedo": False, "map.law": "lommel-seeliger"})
+    ],
     "shapes": [Case(name, "landing", 5, "images", {"body.shape": DATA / name}) for name in SHAPES],
     "rig-ideal": [Case("rig-ideal", "landing-rig", 200, "ideal", {}, PAPER)],
     "rig-images": [Case("rig-images", "landing-rig", 20, "images", {}, PAPER)],
@@ -36,7 +39,8 @@ COLUMNS = (
 def figures(summary):
     columns = {name: summary["columns"][name] for name in COLUMNS if name in summary["columns"]}
     return "; ".join(
-        f"{name} mean {each['mean']:.3g}, most {each['max']:.3g}" for name, each in columns.items()
+        f"{name} {each['mean']:.3g} ({each['min']:.3g} to {each['max']:.3g})"
+        for name, each in columns.items()
     )
 
 

@@ -52,7 +52,7 @@ class RotatingFrame:
         def rate(moved: Array, share: float) -> Array:
             natural, slope = self.linearized(moved, time_s + share * duration_s)
             gradients.append(slope[:, :3])
-            return duration_s * np.concatenate([moved[3:], natural + thrust_mps2])
+            return np.asarray(duration_s * np.concatenate([moved[3:], natural + thrust_mps2]))
 
         first = rate(state, 0.0)
         second = rate(state + first / 2, 0.5)
@@ -61,9 +61,8 @@ class RotatingFrame:
         kink = (gradients[0] - gradients[1] - gradients[2] + gradients[3]) @ change[:3]
         if duration_s > _SHORTEST_S and math.hypot(*kink) * duration_s / 12 > _KINK_MPS:
             half_s = duration_s / 2
-            return self.step(
-                self.step(state, thrust_mps2, time_s, half_s), thrust_mps2, time_s + half_s, half_s
-            )
+            middle = self.step(state, thrust_mps2, time_s, half_s)
+            return self.step(middle, thrust_mps2, time_s + half_s, half_s)
         return np.asarray(state + change)
 
     def jacobi_m2_s2(self, state: Array) -> float:

@@ -23,7 +23,7 @@ class PlanningConfig(Config):
     predicted error under a bound. `fixed`: at a fixed interval. `every`: at every step."""
     landmarks: int = Field(10, ge=LEAST_LANDMARKS, le=200)
     """The most that are measured in one image."""
-    s_max: int = Field(3, ge=1, le=1000)
+    s_max: int = Field(4, ge=1, le=1000)
     """For `fisher`: the most steps between images."""
     bound_m: float = Field(0.002, gt=0, le=1e6)
     """For `bound`: the position error (the root of its covariance's trace) to stay under, at the site."""

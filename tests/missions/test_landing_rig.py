@@ -45,7 +45,7 @@ def test_the_rig_plays_eross_forces():
 
 def test_the_papers_planner_halves_the_images_within_its_errors():
     (row, history), (every, _) = flown({}), flown({"planning.planner": "every"})
-    assert every["images"] == 104 and row["images"] <= 55 and np.diff(history["images"]["time_s"]).max() <= 3
+    assert every["images"] == 104 and row["images"] <= 55 and np.diff(history["images"]["time_s"]).max() <= 4
     assert every["position_error_m"] < row["position_error_m"] < 0.0082 and row["attitude_error_deg"] < 0.23
     assert row["in_workspace"] and 2 < row["nees"] < 15
 

@@ -32,6 +32,10 @@ class MapConfig(Config):
     """The map's cells over the world's edges, which `[body.site]` sets."""
     warp: float = Field(0.0, ge=0, le=0.02)
     """The error of each place on the map, per axis, as a fraction of its distance from the site (1σ)."""
+    albedo: bool = True
+    """Whether the map has the ground's albedo, averaged over each cell, as photoclinometry gives it."""
+    law: Literal["lambert", "lommel-seeliger", "lunar-lambert", "minnaert", "hapke"] | None = None
+    """The reflectance law that the craft assumes. Default: the world's."""
 
 
 class NavigationConfig(Config):

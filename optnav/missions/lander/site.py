@@ -91,7 +91,8 @@ class Survey:
             world.craters.diameter_m >= _CRATER_CELLS * cells.at(world.craters.center_m)
         )
         albedo = mission.body.surface.albedo or world.albedo
-        fine = Body(coarsened(world.mesh, cells), world.spin, craters, albedo=albedo)
+        mesh = world.mesh if mission.map.albedo else replace(world.mesh, albedo=None)
+        fine = Body(coarsened(mesh, cells), world.spin, craters, albedo=albedo)
         rough = coarsened(fine.mesh, cells.scaled(max(_ROUGH_RATIO / cells.ratio, 1)))
         catalog = make_catalog(fine) if len(rough.facets) else None
         if not catalog:
@@ -125,7 +126,9 @@ class Survey:
         )
         covariance = sigma_m[:, None, None] ** 2 * np.eye(3)
         catalog = replace(self.catalog, position_m=warp(places) if warp else places, covariance_m2=covariance)
-        camera, surface = mission.camera, mission.body.surface.changed({"normals": "smooth"})
+        camera, true = mission.camera, mission.body.surface
+        assumed = {"normals": "smooth", "law": mission.map.law or true.law}
+        surface = true.changed(assumed if mission.map.albedo else {**assumed, "albedo_map_file": None})
         return LandmarkTracker(
             camera,
             Matcher(warped(self.rough), camera, catalog, surface),

@@ -90,7 +90,9 @@ class RigPath:
 def read_trajectory(path: str | Path) -> tuple[Array, Array, Array]:
     """Times, positions, and roll, pitch and yaw in degrees, from a CSV file. An angle with no column is zero."""
     required = {"time_s": ["time", "t", "t_s"]} | {f"{axis}_m": [axis] for axis in "xyz"}
-    angles = {f"{name}_deg": [name] for name in _ANGLES} | {f"{name}_rad": [] for name in _ANGLES}
+    angles: dict[str, list[str]] = {f"{name}_deg": [name] for name in _ANGLES} | {
+        f"{name}_rad": [] for name in _ANGLES
+    }
     table = read_csv(path, required | angles, required=list(required))
     if len(table) < 2:
         raise InputError(f"{path}: a trajectory needs at least two rows.")
