@@ -128,6 +128,8 @@ def unknown_key(model: type[BaseModel], dotted: str) -> str:
     table, _, name = dotted.rpartition(".")
     misplaced = [key for key in keys if key.rpartition(".")[2] == name]
     siblings = [key for key in keys if key.rpartition(".")[0] == table] or keys
+    if dotted in ("dataset", "vary", "path"):
+        return f"unknown key '{dotted}'. It belongs in a recipe, which `optnav dataset generate` takes."
     advice = f"Did you mean '{misplaced[0]}'?" if misplaced else suggestion(dotted, siblings)
     return f"unknown key '{dotted}'. {advice}"
 

@@ -84,7 +84,7 @@ def _spelled_out(text: str, day_first: bool | None) -> datetime:
         with warnings.catch_warnings(action="error"):  # an unknown time zone, or time scale, only warns
             # Two defaults show whether the text left out the day, the month or the year.
             one, other = (parser.parse(text, default=datetime(year, year, year)) for year in (1, 3))
-        if one == other and re.search(r"\d{4}", text):
+        if isinstance(one, datetime) and one == other and re.search(r"\d{4}", text):
             return one
     except (ValueError, OverflowError, Warning):
         pass

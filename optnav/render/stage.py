@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.geometry.rotations import look_along
-from optnav.render.binning import Bins, bin_points
+from optnav.render.binning import bin_points
 from optnav.render.clusters import clusters_of
 from optnav.render.culling import any_above, camera_boxes, sun_spheres
 from optnav.render.rays import trace_rays
@@ -100,28 +100,16 @@ def shade_out(stage: Sequence[Placed], place: Array, own: Array | None, lit: Arr
     if not math.isfinite(left + right + top + bottom):
         raise InputError("The view is too extreme for float64: a point of the ground is at infinity.")
     x, y, height, extent = place[0], place[1], place[2], (left, right, top, bottom)
-    bins: Bins | None = None
-    names = np.full(len(x), -1, np.int32) if own is None else own
-    for body in stage:
-        casters = body.all_casters if own is None else body.casters
-        if any_above(casters, extent, floor):
-            bins = bins or bin_points(x, y, height, extent)
-            slack = 1e-11 * body.mesh.radius_m + 1e-14 * body.range_m
-            facets, closed = clusters_of(body.mesh).facets, body.mesh.closed and own is not None
-            cast_shadows(
-                *facets,
-                casters,
-                body.sun_frame,
-                closed,
-                slack,
-                body.first_name,
-                *bins,
-                x,
-                y,
-                height,
-                names,
-                lit,
-            )
+    casting = [(body, body.all_casters if own is None else body.casters) for body in stage]
+    if not any(any_above(casters, extent, floor) for _, casters in casting):
+        return
+    bins, names = bin_points(x, y, height, extent), np.full(len(x), -1, np.int32) if own is None else own
+    for body, casters in casting:
+        slack = 1e-11 * body.mesh.radius_m + 1e-14 * body.range_m
+        facets, closed = clusters_of(body.mesh).facets, body.mesh.closed and own is not None
+        cast_shadows(
+            *facets, casters, body.sun_frame, closed, slack, body.first_name, *bins, x, y, height, names, lit
+        )
 
 
 def _first_hit(mesh: Mesh, origin_m: ArrayLike, direction: ArrayLike) -> tuple[int, float]:

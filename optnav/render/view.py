@@ -121,6 +121,8 @@ class ViewConfig(Config):
                 raise ValueError(f"give {loose} or {exact}, not both.")
         if self.orientation == "random" and (self.position_body_m or self.camera_from_body):
             raise ValueError('orientation = "random" would undo the exact pose. Give one or the other.')
+        if math.hypot(*(self.velocity_m_s or ()), *(self.slew_deg_s or ())) > 1e9:
+            raise ValueError("velocity_m_s or slew_deg_s is over the limit of 1e9.")
         if self.sun_body is not None and not 1e-100 < math.hypot(*self.sun_body) < 1e100:
             raise ValueError("sun_body must be a direction, not zero.")
         if self.position_body_m is not None and math.hypot(*self.position_body_m) > 1e13:

@@ -71,6 +71,8 @@ def test_paths_are_relative_to_where_they_were_typed(tmp_path, monkeypatch):
         ("camera.preset=narow", "Did you mean 'narrow'"),
         (f"body.shape={'x' * 500}.obj", "not a usable path"),
         (f"camera.preset={'x' * 500}", "no bundled camera"),
+        ("dataset.count=3", "belongs in a recipe"),
+        ("view.slew_deg_s=[1e300,0,0]", "over the limit"),
         ("seed", "dotted.key=value"),
     ],
 )
