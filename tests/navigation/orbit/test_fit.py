@@ -186,3 +186,13 @@ def test_the_covariance_of_an_expected_pose_follows_the_parameters(blundered):
     turn = (there.view.camera_from_body @ here.view.camera_from_body.T)[[2, 0, 1], [1, 2, 0]]
     moved = np.append(there.view.position_body_m - here.view.position_body_m, turn)
     np.testing.assert_allclose(here.covariance, np.outer(moved, moved), rtol=2e-3)
+
+
+@pytest.mark.parametrize("seed", [113, 145])
+def test_a_residual_at_the_limit_does_not_keep_the_fit_from_settling(exact, seed):
+    """With these draws, editing a sighting out widens its landmark's scale enough to let it back in."""
+    samples, values, marks = exact
+    marks = marks.take(np.arange(32))
+    noisy = marks._replace(pixel=marks.pixel + 0.2 * np.random.default_rng(seed).standard_t(2, (32, 2)))
+    solution = OrbitFit(MODEL, PRIOR, NOISE).solve(samples, values, noisy, BATCHES, 20)
+    assert solution.converged and 0 < (~solution.kept).mean() < 0.1
