@@ -10,15 +10,16 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.geometry.camera import Camera
-from optnav.vision.landmarks import network
+from optnav.vision.landmarks import context, network
+from optnav.vision.landmarks.context import Rims
 from optnav.vision.landmarks.network import Weights, judge, probability
 from optnav.vision.landmarks.pyramid import finite
-from optnav.vision.landmarks.scales import Light, Scales
+from optnav.vision.landmarks.scales import Light, Scales, contrast, standardized
 from optnav.vision.landmarks.thinning import distinct
 
-MIN_SCORE = 0.5
+MIN_SCORE = 0.6
 MIN_DIAMETER_PX = 10.0
-_WORTH_A_SECOND_LOOK = 0.08
+_WORTH_A_SECOND_LOOK = 0.12
 _SUN_VOTERS = 1200
 
 
@@ -72,31 +73,34 @@ def _estimate_light(scales: Scales, weights: Weights) -> Light | None:
     return Light(complex(way @ trust + 0.05 * rough))
 
 
-def _find_rims(
-    scales: Scales, light: Light, smallest_px: float, most: int | None, weights: Weights
-) -> tuple[Array, Array, Array, Array]:
-    """Centers, mean diameters, shapes (as the network's, in the image's axes) and scores, in square pixels."""
+def find_rims(scales: Scales, light: Light, smallest_px: float, most: int | None, weights: Weights) -> Rims:
+    """Each proposed place judged, and the likely ones judged again where the first look puts them."""
     center, diameter, shading = scales.propose(light, smallest_px)
-    best = np.argsort(-(shading / light.at(center)).real * diameter**0.25)[:most]
-    center, diameter = center[best], diameter[best]
-    sun = light.at(center)
+    best = np.argsort(-(shading * light.at(center).conj()).real * diameter**0.25)[:most]
+    center, diameter, sun = center[best], diameter[best], light.at(center[best])
     outputs = judge(weights, scales.patches(center, diameter, sun))
     center, diameter = corrected(center, diameter, sun, outputs)
-    first = probability(outputs[:, network.CRATER])
-    rows = np.flatnonzero((first > _WORTH_A_SECOND_LOOK) & (diameter > 0.6 * smallest_px))
+    first = outputs[:, network.CRATER]
+    rows = np.flatnonzero((probability(first) > _WORTH_A_SECOND_LOOK) & (diameter > 0.6 * smallest_px))
     rows = rows[distinct(center[rows], diameter[rows], first[rows])]
     center, diameter, sun = center[rows], diameter[rows], sun[rows]
-    patches = scales.patches(center, diameter, sun)
-    outputs = (judge(weights, patches) + judge(weights, patches[:, ::-1]) * network.MIRROR) / 2
+    patches = standardized(samples := scales.samples(center, diameter, sun))
+    plain, mirrored = judge(weights, patches), judge(weights, patches[:, ::-1]) * network.MIRROR
+    outputs = (plain + mirrored) / 2
     center, diameter = corrected(center, diameter, sun, outputs)
-    shape = network.UNIT * outputs[:, network.SHAPE] @ np.array([1, 1j]) * sun**2
-    score = probability(outputs[:, network.CRATER])
-    rows = distinct(center, diameter, score)
-    return center[rows], diameter[rows], shape[rows], score[rows]
+    shape, logit = (
+        network.UNIT * outputs[:, network.SHAPE] @ np.array([1, 1j]) * sun**2,
+        outputs[:, network.CRATER],
+    )
+    moves = 3 * np.hypot(*outputs[:, network.SHIFT].T), 3 * outputs[:, network.SIZE]
+    doubts = np.column_stack([first[rows], 3 * np.abs(plain - mirrored)[:, 2:].mean(axis=1), *moves])
+    rows = distinct(center, diameter, logit)
+    return Rims(*(values[rows] for values in (center, diameter, shape, logit, contrast(samples), doubts)))
 
 
-def _ellipses(center: Array, diameter: Array, shape: Array, stretch: Array) -> Array:
+def rim_ellipses(rims: Rims, stretch: Array) -> Array:
     """Rims in the pixels of an image that was enlarged by `stretch` along x and y to find them."""
+    center, diameter, shape = rims[:3]
     squash = np.exp(np.abs(shape))
     table = np.column_stack([center.real, center.imag, diameter / 2 * squash, diameter / 2 / squash])
     table = np.column_stack([table, np.degrees(np.angle(shape)) / 2])
@@ -143,11 +147,15 @@ def detect_craters(
         light = _estimate_light(scales, weights)
     if light is None:
         return Craters(np.empty((0, 5)), np.empty(0), math.nan)
-    center, diameter, shape, score = _find_rims(scales, light, min_diameter_px, most_places, weights)
+    rims = find_rims(scales, light, min_diameter_px, most_places, weights)
+    score = rims.logit
+    if len(score):
+        score = probability(context.second_opinion(context.features(rims), *context.stored_weights()))
+        rims = context.steadied(rims)
     way = complex(light.at(np.array(complex(*square.shape[::-1]) / 2)))
     azimuth = math.degrees(math.atan2(way.imag / stretch[1], way.real / stretch[0])) % 360
-    found = Craters(_ellipses(center, diameter, shape, stretch), score, azimuth)
+    found = Craters(rim_ellipses(rims, stretch), score, azimuth).take(np.argsort(-score))
     inside = ((found.ellipse_px[:, :2] > -0.5) & (found.ellipse_px[:, :2] + 0.5 < image.shape[::-1])).all(
         axis=1
     )
-    return found.take(inside & (score >= min_score) & (found.diameter_px >= min_diameter_px))
+    return found.take(inside & (found.score >= min_score) & (found.diameter_px >= min_diameter_px))

@@ -53,7 +53,9 @@ class Identifier:
         check_size(image, self.matcher.camera)
         camera, lit = self.matcher.camera, _lit_window(image)
         part = replace(camera, cx_px=camera.cx_px - lit.x, cy_px=camera.cy_px - lit.y)
-        found = detect_craters(image[lit.slices], camera=part, sun_camera=sun_camera, most_places=_PLACES)
+        found = detect_craters(
+            image[lit.slices], camera=part, sun_camera=sun_camera, min_score=0.4, most_places=_PLACES
+        )
         found = replace(found, ellipse_px=found.ellipse_px + np.array([lit.x, lit.y, 0, 0, 0]))
         return found.take(np.argsort(-found.diameter_px * found.score**2)[:_CRATERS])
 

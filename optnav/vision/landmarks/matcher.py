@@ -29,6 +29,8 @@ _EDGE_PX = 2.4
 _LIFT = 0.02
 """How far the whole model may lie above or below the ground, in its edges: simplifying shrinks a mesh."""
 _MAX_EMISSION, _MAX_INCIDENCE = math.radians(70), math.radians(85)
+_SLACK_PX = 0.3
+"""Added to each σ in the consensus, so that it rejects blunders and not the tails, which would make a fix jump."""
 _LEAST_SCORE = 0.35
 _LEAST_MATCHES, _MOST = 4, 30
 _DIRECT_REACH_PX = 24.0
@@ -92,20 +94,33 @@ class Matcher:
         check_size(image, self.camera)
         prior = replace(prior, view=replace(prior.view, velocity_body_m_s=None, turn_rate_rad_s=None))
         pyramid = Pyramid(image)
-        return self._refined(pyramid, prior, self._narrowed(pyramid, prior), rows, most)
+        guess = self._narrowed(pyramid, prior)
+        fix = self._refined(pyramid, prior, guess, rows, most)
+        if (
+            not fix.found
+            and rows is None
+            and (coarse := self._refined(pyramid, prior, guess, None, most, True)).found
+        ):
+            return coarse
+        return fix
 
     def refine(self, image: Array, prior: Pose, guess: Pose) -> Fix:
         """Like `match`, with gates from a `guess` that this image gave, which must not count as evidence again."""
         return self._refined(Pyramid(image), prior, guess, None, _MOST)
 
-    def _refined(self, pyramid: Pyramid, prior: Pose, guess: Pose, rows: Array | None, most: int) -> Fix:
+    def _refined(
+        self, pyramid: Pyramid, prior: Pose, guess: Pose, rows: Array | None, most: int, coarse: bool = False
+    ) -> Fix:
         fix = Fix(Matches())
         for _ in range(3):
             if contains(self.model.body.mesh, guess.view.position_body_m):
                 break
-            chosen, binning = self._choose(guess.view, rows, most if rows is None else None)
+            chosen, binning = self._choose(guess.view, rows, most if rows is None else None, coarse)
             measured = self._measure(pyramid, guess, chosen, binning)
-            matches, pose = consensus(self.camera, self.catalog, measured, guess)
+            slack = (_SLACK_PX * binning[np.isin(chosen.rows, measured.rows), None, None]) ** 2 * np.eye(2)
+            loose = replace(measured, covariance_px2=measured.covariance_px2 + slack)
+            agreed, pose = consensus(self.camera, self.catalog, loose, guess)
+            matches = measured.take(np.isin(measured.rows, agreed.rows))
             if len(matches) < max(_LEAST_MATCHES, len(chosen) / 4):
                 return Fix(matches if 2 * len(matches) >= len(chosen) else Matches(), None, len(chosen))
             reach = SIDE * binning[np.isin(chosen.rows, matches.rows)]
@@ -155,8 +170,13 @@ class Matcher:
         room = self.model.span_px(view) // (5 * SIDE)
         return np.maximum(np.minimum(coarseness, room), np.ceil(shown.diameter_px / _LARGEST_PX)).astype(int)
 
-    def _choose(self, view: View, rows: Array | None, most: int | None) -> tuple[Sightings, Array]:
-        """The landmarks to try, and the binning of each."""
+    def _choose(
+        self, view: View, rows: Array | None, most: int | None, coarse: bool = False
+    ) -> tuple[Sightings, Array]:
+        """The landmarks to try, and the binning of each.
+
+        `coarse` is the last resort for a model whose facets dwarf the pixels: a few large templates that overlap.
+        """
         shown = sightings(self.camera, view, self.catalog, rows)
         border = np.minimum(shown.pixel, np.array([self.camera.width, self.camera.height]) - 1 - shown.pixel)
         room = (border.min(axis=1) // (SIDE / 2 + 3)).astype(int)
@@ -164,13 +184,21 @@ class Matcher:
         usable = (shown.diameter_px > _SMALLEST_PX) & (shown.diameter_px <= room * _LARGEST_PX)
         usable &= shown.cos_emission > math.cos(_MAX_EMISSION)
         usable &= shown.cos_incidence > math.cos(_MAX_INCIDENCE)
+        if coarse:
+            scale = shown.diameter_px / self.catalog.diameter_m[shown.rows]
+            wanted = np.minimum(self._edge_m[shown.rows] * scale // (1.5 * _EDGE_PX), room).astype(int)
+            binning, usable = np.maximum(binning, wanted), usable & (wanted >= 2 * binning)
         cost = 0.5 * np.abs(np.log(shown.diameter_px / _BEST_PX)) + 0.7 * ~self.catalog.crater[shown.rows]
         cost += 4 * (shown.cos_incidence - 0.35) ** 2  # under a high Sun albedo outweighs shading
         cost += 2 * (1 - shown.cos_emission) ** 3 + (room < binning)
         order = np.flatnonzero(usable)[np.argsort(cost[usable], kind="stable")]
         binning = np.minimum(binning, room)
         if most is not None:
-            order = order[spaced(shown.pixel[order], 0.5 * SIDE * binning[order], most + most // 2)]
+            order = order[
+                spaced(
+                    shown.pixel[order], (0.25 if coarse else 0.5) * SIDE * binning[order], most + most // 2
+                )
+            ]
         order = order[in_sight(self.model.renderer(), view, self.catalog, shown.rows[order])][:most]
         return shown.take(order), binning[order]
 

@@ -43,9 +43,10 @@ def _shading(image: Array) -> tuple[Array, Array]:
     broad = cv2.GaussianBlur(narrow, (15, 15), 2.5)
     detail = cv2.GaussianBlur(image, (5, 5), 0.8) - broad
     power = cv2.blur(cv2.blur(detail * detail, (9, 9)), (9, 9))
-    contrast = np.sqrt(np.maximum(power, 0) + np.float32(1e-3 * power.mean() + 1e-20))
+    rounding = (1e-5 * float(np.abs(broad).max())) ** 2 + 1e-20  # or a blank image's would pass for relief
+    local = np.sqrt(np.maximum(power, 0) + np.float32(1e-3 * power.mean() + rounding))
     bowl = broad - narrow
-    x, y = (cv2.Sobel(bowl, -1, dx, 1 - dx, scale=0.5) / contrast for dx in (1, 0))
+    x, y = (cv2.Sobel(bowl, -1, dx, 1 - dx, scale=0.5) / local for dx in (1, 0))
     return x, y
 
 
@@ -96,8 +97,8 @@ class Scales:
         center, diameter, shading = map(np.concatenate, zip(*found, strict=True))
         return center, diameter, shading
 
-    def patches(self, center: Array, diameter: Array, sun: Array) -> Array:
-        """`(n, PATCH, PATCH)` views of places, with the Sun toward +x, a mean of 0 and a variance of 1."""
+    def samples(self, center: Array, diameter: Array, sun: Array) -> Array:
+        """`(n, PATCH²)` views of places, with the Sun toward +x."""
         level = np.clip(np.rint(np.log(diameter / (PATCH / 2)) / math.log(_STEP)), 0, len(self.levels) - 1)
         patches = np.empty((len(center), PATCH**2), np.float32)
         for number in np.unique(level).astype(int):
@@ -111,6 +112,20 @@ class Scales:
                 patches[rows] = cv2.remap(
                     self.levels[number], x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
                 )
-        patches -= patches.mean(axis=1, keepdims=True)
-        patches /= np.sqrt(np.einsum("ij,ij->i", patches, patches) / PATCH**2 + np.float32(1e-20))[:, None]
-        return patches.reshape(-1, PATCH, PATCH)
+        return patches
+
+    def patches(self, center: Array, diameter: Array, sun: Array) -> Array:
+        """The `samples` as the network takes them."""
+        return standardized(self.samples(center, diameter, sun))
+
+
+def standardized(samples: Array) -> Array:
+    """`(n, PATCH, PATCH)`, each with a mean of 0 and a variance of 1."""
+    patches = samples - samples.mean(axis=1, keepdims=True)
+    patches /= np.sqrt(np.einsum("ij,ij->i", patches, patches) / PATCH**2 + np.float32(1e-20))[:, None]
+    return np.asarray(patches.reshape(-1, PATCH, PATCH))
+
+
+def contrast(samples: Array) -> Array:
+    """The logarithm of how much the brightness changes across each bowl."""
+    return np.asarray(np.log(np.abs(samples @ (_GRID.real * (np.abs(_GRID) < 0.45))) + 1e-20))
