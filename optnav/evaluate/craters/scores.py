@@ -25,11 +25,11 @@ def column(rows: Rows, name: str) -> Array:
 
 
 def in_band(rows: Rows, but: str = "") -> Rows:
-    """The rows within `BAND`, in all but one of its columns."""
+    """The rows within `BAND`, in all but one of its columns. A false rim on the sky has no angles, and counts."""
     inside = np.ones(len(rows), bool)
     for name, (low, high) in BAND.items():
         if name != but:
-            inside &= (column(rows, name) >= low) & (column(rows, name) <= high)
+            inside &= ~((column(rows, name) < low) | (column(rows, name) > high))
     return [row for row, kept in zip(rows, inside, strict=True) if kept]
 
 
