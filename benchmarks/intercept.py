@@ -24,6 +24,7 @@ PHOBOS = {
     "body.units": "km",
 }
 SERIES = {"guidance.gravity": "series"}
+FIXED = {"imaging.distortion_px": 0, "imaging.star_tracker_bias_arcsec": 70.5}  # 2 px, for a whole run
 LATE = {"guidance.burns_before_s": [600, 250, 80]}
 
 STUDIES = {
@@ -32,12 +33,15 @@ STUDIES = {
     ],
     "table4": [Case(name, f"intercept-{name}", 1000, "ideal", {}, paper) for name, paper in ORBITS.items()],
     "table4-ukf": [
-        Case(f"{name}-ukf", f"intercept-{name}", 100, "ideal", {"guidance.law": "pn-ukf"}) for name in ORBITS
+        Case(f"{name}-ukf", f"intercept-{name}", 30, "ideal", {"guidance.law": "pn-ukf"}) for name in ORBITS
+    ],
+    "distortion": [
+        Case(f"{law}-fixed", "intercept", 100, "ideal", FIXED | {"guidance.law": law}) for law in LAWS
     ],
     "series": [
-        Case("series", "intercept", 100, "ideal", SERIES),
-        Case("series-late", "intercept", 100, "ideal", SERIES | LATE),
-        Case("exact-late", "intercept", 100, "ideal", LATE),
+        Case("series", "intercept", 30, "ideal", SERIES),
+        Case("series-late", "intercept", 30, "ideal", SERIES | LATE),
+        Case("exact-late", "intercept", 30, "ideal", LATE),
     ],
     "images": [
         Case(f"{law}-images", "intercept", 100, "images", PHOBOS | {"guidance.law": law}) for law in LAWS
@@ -46,7 +50,7 @@ STUDIES = {
         Case(
             "template",
             "intercept",
-            10,
+            5,
             "images",
             PHOBOS | {"tracker.finder": "template", "onboard.max_facets": 1000},
         )

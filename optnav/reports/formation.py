@@ -108,6 +108,11 @@ def _arrival(results: Results, count: int) -> Section:
             f"way moves the craft {columns['reach_m']['mean']:,.0f} m, and without control they would miss by "
             f"up to {columns['free_miss_m']['max']:,.0f} m. Those runs were flown, and count in every figure."
         )
+    if wide := sum(bool(row.get("reachable")) and not row["hit"] for row in results.rows):
+        blocks.append(
+            f"{wide:,} of {summary['runs']:,} starts were within reach, and still missed by more than the body's "
+            "mean radius. Where the thrusters saturate late, raise guidance.zero_effort_gain."
+        )
     blocks += [
         Plot(
             "Where the centroid passes the asteroid's center. The circle holds half the runs.",

@@ -66,7 +66,9 @@ def _guidance(results: Results, mission: InterceptMission) -> Section:
 
 
 def _one_run(index: int, history: History) -> Section:
-    caption = "The range, and the true rate of the line of sight. On course it falls to zero; a miss makes it rise."
+    caption = (
+        "The range, and the true rate of the line of sight. On course it falls to zero; a miss makes it rise."
+    )
     blocks = [*flight_blocks(history), Plot(caption, partial(_approach, history["flight"]), rows=2)]
     if states := history.get("states"):
         for part, what, unit in ((slice(3), "Position", "m"), (slice(3, 6), "Velocity", "m/s")):

@@ -133,7 +133,9 @@ def test_on_images_a_kilometer_of_error_is_flown_out():
 
 def test_the_zero_effort_term_flies_out_what_the_papers_law_cannot():
     far = {"dispersion.target_position_m": 8000}
-    assert flown(far | {"guidance.zero_effort_gain": 2}).row["miss_m"] < 1 < 100 < flown(far).row["miss_m"]
+    helped, alone = flown(far | {"guidance.zero_effort_gain": 2}).row, flown(far).row
+    assert helped["miss_m"] < 1 < 100 < alone["miss_m"]
+    assert helped["hit"] and alone["reachable"] and not alone["hit"]
 
 
 def test_late_and_lost_pictures_and_another_filter_do_no_harm():

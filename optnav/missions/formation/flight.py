@@ -79,6 +79,7 @@ def fly_formation(run: Run[FormationMission, Renderer]) -> None:
         (lambda _: log_sightings(run, software.sightings)) if run.keeps_history else None,
     )
     score(run, fleet)
+    run.row["hit"] = run.row["miss_m"] < run.setup.body.mesh.mean_diameter_m / 2
     run.row.update(free_miss_m=free_miss_m, reach_m=reach_m, reachable=free_miss_m <= reach_m)
     run.row.update(used=software.estimator.used, refused=software.estimator.refused)
     if free_miss_m > reach_m:
