@@ -27,6 +27,7 @@ from optnav.vision.landmarks.survey import make_catalog
 POSITION_SIGMA = 0.01
 """The default prior, as a share of the distance to the ground in view."""
 ATTITUDE_SIGMA_DEG = 0.1
+_SETTLING_PASSES, _SETTLED_PX = 5, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,23 @@ def _distance_m(matcher: Matcher, view: View) -> float:
     return float(np.median(distances)) if len(rows) else view.range_m
 
 
+def _settled(matcher: Matcher, image: Array, prior: Pose, fix: Fix) -> Fix:
+    """The fix measured again from itself until it stays put. On a real image, one pass keeps some of the prior."""
+    for _ in range(_SETTLING_PASSES):
+        assert fix.pose is not None
+        again = matcher.refine(image, prior, Pose(fix.pose.view, 4 * fix.pose.covariance))
+        if again.pose is None:
+            break
+        points = matcher.catalog.position_m[again.matches.rows]
+        before, after = (
+            matcher.camera.project(pose.view.to_camera(points)) for pose in (fix.pose, again.pose)
+        )
+        fix = again
+        if np.abs(after - before).max() < _SETTLED_PX:
+            break
+    return fix
+
+
 def _search(
     matcher: Matcher, image: Array, view: View, position_sigma_m: float, attitude_sigma: float
 ) -> tuple[Fix, str]:
@@ -97,7 +115,7 @@ def _search(
             Pose.around(view, position_sigma_m, attitude_sigma) if math.isfinite(position_sigma_m) else None
         )
         if prior and (fix := matcher.match(image, prior)).found:
-            return fix, "pose"
+            return _settled(matcher, image, prior, fix), "pose"
         craters = identifier.detect(image, view.camera_from_body @ view.sun_body)
         if prior and (fix := identifier.near(image, prior, craters)).found:
             return fix, "pose"
