@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -107,9 +107,8 @@ def shade_out(stage: Sequence[Placed], place: Array, own: Array | None, lit: Arr
     for body, casters in casting:
         slack = 1e-11 * body.mesh.radius_m + 1e-14 * body.range_m
         facets, closed = clusters_of(body.mesh).facets, body.mesh.closed and own is not None
-        cast_shadows(
-            *facets, casters, body.sun_frame, closed, slack, body.first_name, *bins, x, y, height, names, lit
-        )
+        cast = partial(cast_shadows, *facets, casters, body.sun_frame, closed, slack, body.first_name)
+        cast(*bins, x, y, height, names, lit)
 
 
 def _first_hit(mesh: Mesh, origin_m: ArrayLike, direction: ArrayLike) -> tuple[int, float]:
