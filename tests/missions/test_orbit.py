@@ -87,9 +87,11 @@ def test_the_real_shape_field_and_spin_with_lost_and_late_pictures(data):
     assert 0.5 < row["nees"] < 1.7 and row["pole_error_deg"] < 0.05
 
 
-def test_without_any_measurement_the_prior_stays():
-    row = flown({"radio.min_elevation_deg": 90, "imaging.dropped_fraction": 1})
-    assert (row["gm_sigma_m3_s2"], row["sightings"]) == pytest.approx((2000, 0))
+def test_without_any_measurement_the_prior_stays_and_the_run_fails():
+    mission = load_mission("orbit", SMALL | {"radio.min_elevation_deg": 90, "imaging.dropped_fraction": 1})
+    with pytest.raises(RunFailed, match="no landmark"):
+        KIND.fly(run := Run(mission, KIND.prepare(mission, "ideal"), "ideal"))
+    assert (run.row["gm_sigma_m3_s2"], run.row["sightings"]) == pytest.approx((2000, 0))
 
 
 def test_a_fit_that_has_not_converged_fails_its_run():

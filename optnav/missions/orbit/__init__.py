@@ -34,18 +34,23 @@ def _fly(run: OrbitRun) -> None:
     except Diverged as error:
         raise RunFailed(f"the filter diverged: {error}") from None
     score(run, plant, navigator, truth)
+    if not run.row["landmarks_seen"]:
+        advice = "" if ideal else "; on a coarse shape, add [body.detail] or widen camera.fov_deg"
+        raise RunFailed(f"no landmark was measured{advice}")
     if not navigator.solution.converged:
         raise RunFailed(f"the filter had not converged after {mission.filter.iterations} iterations")
 
 
 def _files(results: Results) -> dict[str, str]:
-    """`catalog.json`: the landmarks of the first run that did not fail, for `optnav locate --catalog`."""
+    """`catalog.json`: the landmarks seen in the first run that did not fail, for `optnav locate --catalog`."""
     failed = {row["run"] for row in results.rows if row["failed"]}
     for index, history in results.histories():
         if index not in failed:
             catalog = Catalog(**{field.name: history["catalog"][field.name] for field in fields(Catalog)})
             made_by = {"run": index, "measurements": results.measurements, "mission": results.mission.table()}
-            return {"catalog.json": encode_catalog(catalog, made_by)}
+            return {
+                "catalog.json": encode_catalog(catalog.take(history["catalog"]["sightings"] > 0), made_by)
+            }
     return {}
 
 

@@ -18,6 +18,7 @@ from optnav.navigation.orbit.model import Model, turn
 from optnav.navigation.orbit.navigator import Navigator, Plan
 from optnav.navigation.orbit.sweep import CONSIDER, ESTIMATE, HOLD, Prior
 from optnav.navigation.radio import Schedule, plan_passes
+from optnav.render.reflectance import SurfaceConfig
 from optnav.vision.landmarks import Matcher
 
 _BRIGHTEST = 1.5
@@ -150,6 +151,9 @@ def brief(mission: OrbitMission, setup: Setup, rng: np.random.Generator) -> tupl
         mission.filter.edit_sigmas,
     )
     plan = _plan(mission, setup, prior.mean[model.span("ephemeris_position", "ephemeris_velocity")])
-    onboard, surface = setup.onboard, mission.landmarks.onboard_surface
+    other = SurfaceConfig(
+        law="lambert" if mission.body.surface.law == "lunar-lambert" else "lunar-lambert", normals="smooth"
+    )
+    onboard, surface = setup.onboard, mission.landmarks.onboard_surface or other
     matcher = Matcher(onboard, mission.camera, setup.catalog, surface) if onboard else None
     return Navigator(OrbitFit(model, prior, noise), plan, matcher), truth

@@ -145,8 +145,8 @@ class LandmarksConfig(Config):
     """Evenly spaced."""
     onboard_facet_ratio: float = Field(0.25, gt=0, le=1)
     """The onboard shape's facets, over the true shape's."""
-    onboard_surface: SurfaceConfig = SurfaceConfig(law="lunar-lambert", normals="smooth")
-    """How the onboard shape reflects light."""
+    onboard_surface: SurfaceConfig | None = None
+    """How the onboard shape reflects light. Default: lunar-Lambert, or Lambert where that is the true law."""
 
 
 class PriorConfig(Config):
