@@ -48,7 +48,13 @@ def row(name: str, field: FieldInfo) -> str:
         if hasattr(rule, key)
     ]
     default = None if field.is_required() else field.get_default(call_default_factory=True)
-    shown = "required" if field.is_required() else "–" if default is None else f"`{json.dumps(default, default=str)}`"
+    shown = (
+        "required"
+        if field.is_required()
+        else "–"
+        if default is None
+        else f"`{json.dumps(default, default=str)}`"
+    )
     about = " ".join((field.description or "").split()).replace("|", "\\|")
     return f"| `{name}` | {', '.join([kind(field.annotation), *limits])} | {shown} | {about} |"
 

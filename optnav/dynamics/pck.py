@@ -90,4 +90,5 @@ def read_spin(path: str | Path, body: int, epoch_s: float = 0.0) -> Spin:
             )
         degrees.append(polynomial.polyval(time, pool[name]) + wave(np.radians(phases[: len(sizes)])) @ sizes)
     rate = polynomial.polyval(days, polynomial.polyder(pool[names[2]])) / _DAY_S
-    return Spin(*map(math.radians, (degrees[0], degrees[1], rate, degrees[2] % 360)))
+    pole_ra, pole_dec, meridian = map(math.radians, (degrees[0], degrees[1], degrees[2] % 360))
+    return Spin(pole_ra, pole_dec, math.radians(rate), meridian)

@@ -29,7 +29,7 @@ def recursion(degree: int) -> Array:
     span = np.maximum(n * n - m * m, 1)
     first = np.where(n > m, (4 * n * n - 1) / span, (2 * n + 1) / np.maximum(2 * n, 1) * (1 + (n == 1)))
     second = np.where(n > m + 1, (2 * n + 1) * ((n - 1) ** 2 - m * m) / ((2 * n - 3) * span), 0)
-    return np.sqrt(np.column_stack([np.abs(first), second]))
+    return np.asarray(np.sqrt(np.column_stack([np.abs(first), second])))
 
 
 @kernel

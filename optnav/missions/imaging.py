@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from pydantic import Field, field_validator
@@ -66,7 +67,7 @@ class Imager:
 
     def __init__(
         self,
-        run: Run,
+        run: Run[Any, Any],
         config: ImagingConfig,
         renderer: Renderer,
         landmarks_body_m: Array | None = None,

@@ -46,7 +46,7 @@ def _inverse(matrix: Array) -> Array:
     (a, b), (c, d) = matrix.tolist()
     if not (determinant := a * d - b * c):
         raise np.linalg.LinAlgError("Singular matrix")
-    return np.array([[d, -b], [-c, a]]) / determinant
+    return np.asarray(np.array([[d, -b], [-c, a]]) / determinant)
 
 
 class Ekf:

@@ -67,16 +67,17 @@ class Srif:
         The shape of `push` tells how many `x` and `p` there are. A decay of zero makes white noise.
         """
         states, noises = push.shape
-        moving, weights = noises + states, np.ones(noises) / noise_sigma
+        moving, weights = noises + states, np.ones(noises) / np.asarray(noise_sigma)
         # Columns: the old p, which is eliminated, and then the new parameters and z.
         rows = np.zeros((noises + moving, noises + self.size + 1))
         old = self._array[:moving]
         rows[:moving, :noises] = old[:, :noises] - old[:, noises:moving] @ push
         rows[:moving, 2 * noises :] = old[:, noises:]
-        rows[moving:, : 2 * noises] = np.hstack([np.diag(-weights * decay), np.diag(weights)])
-        rows[moving:, -1] = weights * drift
+        rows[moving:, : 2 * noises] = np.hstack([np.diag(-weights * np.asarray(decay)), np.diag(weights)])
+        rows[moving:, -1] = weights * np.asarray(drift)
         # Householder reflections keep the digits of light rows only if the heavy ones come first.
-        rows = np.linalg.qr(rows[np.argsort(-np.abs(rows[:, : noises + moving]).max(1))], mode="r")
+        heavy_first = np.argsort(-np.abs(rows[:, : noises + moving]).max(1))
+        rows = np.asarray(np.linalg.qr(rows[heavy_first], mode="r"))
         self._array[:moving] = rows[noises:, noises:]
         self._steps.append((rows[:noises], push))
 

@@ -58,7 +58,7 @@ def draw_craters(image: Array, ellipse_px: Array, camera: Camera | None = None) 
     """An RGB picture with each rim in green."""
     canvas = Canvas(image, camera)
     canvas.ellipses(ellipse_px, GREEN)
-    return canvas.picture
+    return np.asarray(canvas.picture)
 
 
 def draw_fix(image: Array, camera: Camera, catalog: Catalog, fix: Fix) -> Array:
@@ -75,7 +75,7 @@ def draw_fix(image: Array, camera: Camera, catalog: Catalog, fix: Fix) -> Array:
                 camera.project(fix.pose.view.to_camera(catalog.position_m[row] + around))[None], color
             )
         canvas.crosses(fix.matches.pixel, ORANGE)
-    return canvas.picture
+    return np.asarray(canvas.picture)
 
 
 def check_picture_path(path: Path, image: Path) -> None:

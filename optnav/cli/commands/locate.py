@@ -72,7 +72,7 @@ def locate_command(
     write_files(files)
     record = {"file": image} | location.record
     if not as_json:
-        record["landmarks"] = f"{len(record['landmarks'])} matched of {location.fix.tried} tried"
+        record["landmarks"] = f"{len(location.record['landmarks'])} matched of {location.fix.tried} tried"
         hidden = ("covariance", "camera_from_body_xyzw")
         record = {key: value for key, value in record.items() if value is not None and key not in hidden}
     options.emit(record, as_json)

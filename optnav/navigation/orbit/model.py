@@ -70,7 +70,7 @@ class Model:
 
     @property
     def size(self) -> int:
-        return self.groups["landmarks"].stop
+        return int(self.groups["landmarks"].stop)
 
     def span(self, first: str, last: str) -> slice:
         """From one group through another."""

@@ -34,7 +34,7 @@ def _gain(design: Array, residual: Array, edit_sigmas: float) -> tuple[Array, Ar
     for _ in range(_ROUNDS):
         used, gain = kept, np.linalg.pinv(design * np.repeat(kept, 2)[:, None])
         after = residual - design @ (gain @ residual)
-        kept = edited(after, np.zeros(len(after)), edit_sigmas).reshape(-1, 2).all(axis=1)
+        kept = np.asarray(edited(after, np.zeros(len(after)), edit_sigmas).reshape(-1, 2).all(axis=1))
         if np.array_equal(kept, used):
             break
     return gain, used

@@ -25,7 +25,7 @@ class Cells:
         vectors = mesh.area_vectors_m2()
         areas = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
         centers = sum(mesh.vertices_m[corner] for corner in mesh.facets.T) / np.float64(3)
-        return cls(centers, vectors, areas, np.ones(len(areas))).take(areas > 0)
+        return cls(np.asarray(centers), vectors, areas, np.ones(len(areas))).take(areas > 0)
 
     def __len__(self) -> int:
         return len(self.area_m2)

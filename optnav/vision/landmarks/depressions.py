@@ -73,7 +73,9 @@ def _at_scale(cells: Cells, side: float) -> Array:
     rim = cells.area_m2[near] * np.exp(-((from_rim / 0.2) ** 2)) + 1e-300
     center = center + up * ((rim * height).sum(axis=1) / rim.sum(axis=1))[:, None]
     whole = (cells.area_m2[near] * (from_rim < 0.1)).sum(axis=1) > 0.75 * math.pi * radius**2
-    return np.column_stack([center, up, 2 * radius, fit])[(fit > _LEAST_FIT) & (slope > _LEAST_SLOPE) & whole]
+    return np.asarray(
+        np.column_stack([center, up, 2 * radius, fit])[(fit > _LEAST_FIT) & (slope > _LEAST_SLOPE) & whole]
+    )
 
 
 def mesh_craters(mesh: Mesh, sigma_m: float = 0.0) -> Catalog:
