@@ -9,6 +9,8 @@ import argparse
 import json
 import os
 import resource
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -77,6 +79,20 @@ def timed(name: str, frames: int, job: Callable[[], object]) -> float:
     return rate
 
 
+def machine_ceiling() -> float:
+    """What the second core adds to work that shares nothing: under 2 where the cores share a processor's units."""
+    code = (
+        "import time, numpy as np; a = np.random.rand(1 << 20); t = time.perf_counter(); "
+        "[np.sort(a).cumsum() for _ in range(250)]; print(time.perf_counter() - t)"
+    )
+
+    def rate(count: int) -> float:
+        jobs = [subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) for _ in range(count)]
+        return sum(1 / float(job.communicate()[0]) for job in jobs)
+
+    return rate(2) / rate(1)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=int, default=800, help="for optnav; the peer gets a twentieth")
@@ -98,6 +114,7 @@ def main() -> None:
         two = timed("optnav, two workers, with start", frames, lambda: ours(frames, 2))
     print(f"two workers over Mitsuba: {two / plain:.2f} (target 3); over it on threads: {two / piped:.2f}")
     print(f"two workers over one: {two / one:.2f} (target 1.7)")
+    print(f"two unrelated NumPy processes over one: {machine_ceiling():.2f}")
 
 
 if __name__ == "__main__":

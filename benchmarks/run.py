@@ -1,4 +1,4 @@
-"""The speed benchmarks, one after another. Run it with nothing else running; it takes about 20 minutes.
+"""The speed benchmarks, one after another. Run it with nothing else running; it takes about 25 minutes.
 
 Each script also runs alone. docs/results.md names those that measure accuracy.
 """
