@@ -41,3 +41,8 @@ def cli(capsys):
         return Result(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Name bytes by their argument. Archives hold the time, and workers that name a test differently stop the run."""
+    return argname if isinstance(val, bytes) else None

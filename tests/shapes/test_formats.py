@@ -190,7 +190,7 @@ def test_faults_in_every_layout_name_their_line(layouts, load, save):
         (b"\n<!DOCTYPE html>\n<html>", "line 2: an HTML page"),
         (b"404: Not Found", "line 1: not a shape"),
         (b"version https://git-lfs.github.com/spec/v1\n", "Git LFS"),
-        (gzip.compress(b"v 1 2 3"), "Unpack"),
+        (gzip.compress(b"v 1 2 3", mtime=0), "Unpack"),
         (bytes(range(256)), "binary"),
         (b"v 0 0 0\nv 1 0 0\nv 0 1 0\n", "without any facet"),
         (b"v 0 0 0\nv 1 0 0\nv 2 0 0\nf 1 2 3\n", "no facet has any area"),
