@@ -6,6 +6,7 @@ OPTNAV_TEST_DATA=... python benchmarks/center_finders.py shapes
 
 import argparse
 import os
+import tempfile
 from pathlib import Path
 
 from optnav.evaluate import evaluate_centroid
@@ -21,8 +22,15 @@ DIAMETERS_PX, PHASES_DEG = (5, 20, 60, 200), (20, 55, 90)
 SIDE_PX, FOCAL_PX = 512, 117_339  # the middle of the narrow camera
 
 
+def study(methods, count, workers, overrides=()):
+    with tempfile.TemporaryDirectory() as out:
+        return evaluate_centroid(
+            "approach", out, methods, count=count, overrides=overrides, workers=workers
+        ).rows
+
+
 def approach(views, workers):
-    rows = evaluate_centroid("approach", ["auto"], count=13 * views, workers=workers).rows
+    rows = study(["auto"], 13 * views, workers)
     far = statistics([row for row in rows if row["range_m"] >= 1.4999e6])
     near, every = statistics([row for row in rows if row["range_m"] < 3.001e5]), statistics(rows)
     print(f"auto found {every['found']} of {every['frames']}")
@@ -46,7 +54,7 @@ def shape_rows(file, exact, views, workers):
         "seed": list(SHAPES.values()).index(file),
     }
     count = views * len(DIAMETERS_PX) * len(PHASES_DEG)
-    return evaluate_centroid("approach", ["template", "limb"], settings, count=count, workers=workers).rows
+    return study(["template", "limb"], count, workers, settings)
 
 
 def shapes(views, workers):
@@ -79,5 +87,5 @@ if __name__ == "__main__":
     parser.add_argument("--views", type=int, help="for each case; default 30 on approach, 5 on shapes")
     parser.add_argument("--workers", type=int)
     arguments = parser.parse_args()
-    study, views = {"approach": (approach, 30), "shapes": (shapes, 5)}[arguments.study]
-    study(arguments.views or views, arguments.workers)
+    chosen, views = {"approach": (approach, 30), "shapes": (shapes, 5)}[arguments.study]
+    chosen(arguments.views or views, arguments.workers)

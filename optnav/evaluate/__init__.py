@@ -1,6 +1,16 @@
 """Measurements scored against truth."""
 
-from optnav.evaluate.centroid import CentroidStudy, evaluate_centroid
+from optnav.evaluate.centroid import evaluate_centroid
+from optnav.evaluate.centroid_study import CentroidStudy
+from optnav.evaluate.craters import CraterScores, CraterTrials, evaluate_craters
 from optnav.evaluate.onboard import OnboardConfig, onboard_model
 
-__all__ = ["CentroidStudy", "OnboardConfig", "evaluate_centroid", "onboard_model"]
+__all__ = [
+    "CentroidStudy",
+    "CraterScores",
+    "CraterTrials",
+    "OnboardConfig",
+    "evaluate_centroid",
+    "evaluate_craters",
+    "onboard_model",
+]

@@ -14,11 +14,12 @@ from optnav.core.config import Config, Overrides, apply_overrides, validate
 from optnav.core.errors import InputError
 from optnav.core.seeds import stream
 from optnav.core.workers import spread
-from optnav.datasets import Frames, Recipe, load_recipe
+from optnav.datasets import Recipe, load_recipe
+from optnav.datasets.frames import Frames
 from optnav.datasets.reader import SavedDataset, is_saved
-from optnav.evaluate.onboard import OnboardConfig, onboard_model
+from optnav.evaluate.centroid_study import CentroidStudy, Sample, StudyOnboardConfig, check_folder, save_study
+from optnav.evaluate.onboard import onboard_model
 from optnav.evaluate.scoring import score
-from optnav.geometry.camera import Window
 from optnav.render import Scene
 from optnav.shapes import Body, load_body
 from optnav.vision import METHODS, Center, CenterFinder, Context, make_finder
@@ -30,37 +31,8 @@ _SAMPLES = 8
 _MAX_FRAMES = 1_000_000
 
 
-class StudyOnboardConfig(OnboardConfig):
-    """What `limb`, `template` and a user's finder are told of the body."""
-
-    range_error: float = Field(0.01, ge=0, le=0.5)
-    """Of the range that they are given, as a fraction (1σ)."""
-
-
 class _Settings(Config):
     onboard: StudyOnboardConfig = Field(default_factory=StudyOnboardConfig)
-
-
-class Sample(NamedTuple):
-    """The pixels around the body in one frame, to be shown."""
-
-    frame: int
-    window: Window
-    image: Array
-
-
-@dataclass(frozen=True, eq=False)
-class CentroidStudy:
-    source: str
-    recipe: Recipe
-    onboard: StudyOnboardConfig
-    rows: list[dict[str, Any]]
-    """One for each frame and method: the rows of errors.csv."""
-    samples: list[Sample]
-
-    @property
-    def methods(self) -> list[str]:
-        return list(dict.fromkeys(row["method"] for row in self.rows))
 
 
 class _Shown(NamedTuple):
@@ -178,42 +150,48 @@ def _spread_by_range(frames: Frames | SavedDataset, count: int) -> frozenset[int
 
 
 def evaluate_centroid(
-    source: str | Path,
+    source: str | Path | Recipe,
+    out: str | Path,
     methods: Sequence[str | CenterFinder] = (),
-    overrides: Overrides = (),
     *,
     count: int | None = None,
+    overrides: Overrides = (),
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> CentroidStudy:
     """Run `methods`, by default all built-in ones, on the first `count` frames of a recipe or saved dataset.
 
-    `overrides` are the recipe's dotted keys, and those of `StudyOnboardConfig` under `onboard`.
+    It writes errors.csv and summary.json into `out`, in place of an earlier study's. `overrides` are the
+    recipe's dotted keys, and those of `StudyOnboardConfig` under `onboard`.
     """
+    check_folder(folder := Path(out).expanduser())
     finders, (for_recipe, for_onboard) = (
         _finders([methods] if isinstance(methods, str) else methods),
         _split(overrides),
     )
     onboard = validate(_Settings, apply_overrides({}, for_onboard), "--set").onboard
     frames: Frames | SavedDataset
-    if is_saved(source):
+    name = "your recipe" if isinstance(source, Recipe) else str(source)
+    if not isinstance(source, Recipe) and is_saved(source):
         if for_recipe:
             raise InputError(f"{source}: a saved dataset's frames cannot be changed. Set only onboard keys.")
         frames, batch = SavedDataset(Path(source).expanduser()), 1
         count = len(frames) if count is None else min(count, len(frames))
     else:
-        frames = Frames(load_recipe(source, for_recipe))
+        frames = Frames(
+            source.changed(for_recipe) if isinstance(source, Recipe) else load_recipe(source, for_recipe)
+        )
         frames.shot(0)  # loads the body once, for all workers
         count, batch = len(frames) if count is None else count, frames.frames_per_body
     if not 0 < count <= _MAX_FRAMES:
         raise InputError(
-            f"{source}: has {count:,} frames, and a study takes 1 to {_MAX_FRAMES:,}. Set --count."
+            f"{name}: has {count:,} frames, and a study takes 1 to {_MAX_FRAMES:,}. Set --count."
         )
     trial = _Trial(frames, finders, onboard, _spread_by_range(frames, count))
     results = list(
         spread(trial, range(count), workers=workers, scheduler=scheduler, label="frames", batch=batch)
     )
     rows = [row for frame_rows, _ in results for row in frame_rows]
-    return CentroidStudy(
-        str(source), frames.recipe, onboard, rows, [sample for _, sample in results if sample]
-    )
+    samples = [sample for _, sample in results if sample]
+    save_study(study := CentroidStudy(folder, name, frames.recipe, onboard, rows, samples))
+    return study

@@ -1,5 +1,5 @@
 """Plots and HTML from saved results."""
 
-from optnav.reports.centroid import save_centroid_study
+from optnav.reports.write import write_report
 
-__all__ = ["save_centroid_study"]
+__all__ = ["write_report"]

@@ -8,11 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from optnav.core.csvfile import encode_csv
-from optnav.core.errors import InputError
-from optnav.core.output import provenance, to_json, write_files
-from optnav.core.textfile import read_text
-from optnav.evaluate.centroid import CentroidStudy
+from optnav.evaluate.centroid_study import CentroidStudy
 from optnav.evaluate.scoring import Row, by_bin, by_method, statistics
 from optnav.reports.page import (
     Block,
@@ -29,8 +25,6 @@ from optnav.reports.page import (
 from optnav.reports.thumbnails import KEY, thumbnail
 from optnav.vision import METHODS
 
-_KIND, _FORMAT_VERSION = "centroid-study", 1
-_FILES = ("summary.json", "errors.csv", "report.html")
 _COLUMNS = {
     "rms_px": "RMS, px",
     "bias_px": "Bias, px",
@@ -72,8 +66,8 @@ def _draw(curves: _Curves, name: str, label: str, by_range: bool, axes: Any) -> 
 
 def _featured(study: CentroidStudy) -> str:
     """A user's own method if there is one, else `auto`, else the last."""
-    return next((method for method in study.methods if method not in METHODS), None) or (
-        "auto" if "auto" in study.methods else study.methods[-1]
+    return next((method for method in study.summary if method not in METHODS), None) or (
+        "auto" if "auto" in study.summary else list(study.summary)[-1]
     )
 
 
@@ -109,18 +103,9 @@ def _failures(rows: Sequence[Row]) -> list[Block]:
     return [Table(["Method", "Why not found", "Frames"], table)] if table else []
 
 
-def centroid_summary(study: CentroidStudy) -> dict[str, dict[str, Any]]:
-    """Each method's statistics over all frames."""
-    return {method: statistics(rows) for method, rows in by_method(study.rows).items()}
-
-
-def _settings(study: CentroidStudy) -> dict[str, Any]:
-    return {"source": study.source, "onboard": study.onboard.table(), "recipe": study.recipe.table()}
-
-
 def centroid_sections(study: CentroidStudy) -> list[Section]:
     """The summary with its frames; error against distance and phase; bias and scatter; the settings."""
-    summary, method = centroid_summary(study), _featured(study)
+    summary, method = study.summary, _featured(study)
     ranges, phases, lead = _curves(study, "range_m"), _curves(study, "phase_deg"), summary[method]
     headlines = {
         "Frames": lead["frames"],
@@ -174,25 +159,10 @@ def centroid_sections(study: CentroidStudy) -> list[Section]:
                 ),
             ],
         ),
-        Section("What the methods knew", [_what_was_known(study), Details("Settings", _settings(study))]),
+        Section("What the methods knew", [_what_was_known(study), Details("Settings", study.settings)]),
     ]
 
 
-def check_study_folder(folder: Path) -> None:
-    """Refuse a folder in which saving a study would replace something other than an earlier study."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: a file, where a folder is needed. Choose another --out.")
-    record, taken = folder / _FILES[0], [name for name in _FILES if (folder / name).exists()]
-    if taken and not (record.is_file() and f'"optnav-{_KIND}"' in read_text(record)[:200]):
-        raise InputError(
-            f"{folder}: holds a {taken[0]} that is not a centroid study's. Choose another --out."
-        )
-
-
-def save_centroid_study(study: CentroidStudy, folder: str | Path) -> None:
-    """Write summary.json, errors.csv and report.html, in place of an earlier study's."""
-    check_study_folder(folder := Path(folder).expanduser())
-    record = provenance(_KIND, _FORMAT_VERSION) | {"methods": centroid_summary(study)} | _settings(study)
-    page = render_page("Center finding", centroid_sections(study), Path(study.source).name or study.source)
-    contents = to_json(record, indent=1) + "\n", encode_csv(study.rows), page
-    write_files({folder / name: content for name, content in zip(_FILES, contents, strict=True)})
+def centroid_page(study: CentroidStudy) -> str:
+    """The whole report."""
+    return render_page("Center finding", centroid_sections(study), Path(study.source).name or study.source)

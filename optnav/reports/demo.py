@@ -50,14 +50,20 @@ def _introduced(sections: list[Section], title: str, text: str) -> list[Section]
 def write_demo(out: Path, seed: int | None = None, workers: int | None = None) -> Path:
     """Render a frame, study the center finders and fly an impact. Writes `frame/` and `report.html`."""
     seeded = {} if seed is None else {"seed": seed}
-    with tempfile.TemporaryDirectory() as runs:
+    with tempfile.TemporaryDirectory() as scratch:
         # Side by side, since a first run is mostly compilation, and each part has kernels of its own.
         parts: list[Callable[[], Any]] = [
             partial(
-                evaluate_centroid, "approach", _METHODS, _MIDDLE_OF_THE_FRAME | seeded, count=52, workers=1
+                evaluate_centroid,
+                "approach",
+                Path(scratch, "study"),
+                _METHODS,
+                count=52,
+                overrides=_MIDDLE_OF_THE_FRAME | seeded,
+                workers=1,
             ),
             partial(_frame, out.absolute() / "frame", seeded),
-            partial(run_mission, load_mission("impact", seeded), runs, workers=1),
+            partial(run_mission, load_mission("impact", seeded), Path(scratch, "runs"), workers=1),
         ]
         workers = min(workers or available_cores(), len(parts))
         study, frame, impact = spread(_quietly, parts, workers=workers)

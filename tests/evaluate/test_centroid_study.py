@@ -52,28 +52,32 @@ def test_approach_meets_the_papers_figures_with_every_method_scored(cli, tmp_pat
     assert (tmp_path / "report.html").read_text().count("<img") == 12
 
 
-def test_the_lights_bias_is_sunward_and_a_points_error_is_the_bound():
+def test_the_lights_bias_is_sunward_and_a_points_error_is_the_bound(tmp_path):
     settings = SMALL | {"body.shape": "sphere", "body.mean_diameter_m": 50, "view.range_km": 300}
-    [row] = evaluate_centroid("approach", ["brightness"], settings, count=1).rows
+    [row] = evaluate_centroid(
+        "approach", tmp_path / "study", ["brightness"], overrides=settings, count=1
+    ).rows
     assert (row["error_sunward_px"], row["error_across_px"]) == pytest.approx((0.1317 * 9.78, 0), abs=0.01)
     faint = SMALL | {
         "view.range_km": 1e5,
         "camera.exposure_fill": 0.01,
         "camera.sensor.cosmic_rays_per_frame": 0,
     }
-    rows = evaluate_centroid("approach", ["psf"], faint, count=150, workers=1).rows
+    rows = evaluate_centroid(
+        "approach", tmp_path / "study", ["psf"], overrides=faint, count=150, workers=1
+    ).rows
     assert np.mean([(row["error_px"] / row["bound_px"]) ** 2 for row in rows]) == pytest.approx(1, abs=0.25)
     assert np.mean([row["nees"] for row in rows]) == pytest.approx(2, abs=0.5)
 
 
-def test_a_finder_is_not_told_where_the_body_is():
+def test_a_finder_is_not_told_where_the_body_is(tmp_path):
     seen = []
 
     def spy(image, context):
         seen.append((image.shape, context))
         return Center(False, reason="just looking")
 
-    [row] = evaluate_centroid("approach", [spy], SMALL, count=1).rows
+    [row] = evaluate_centroid("approach", tmp_path / "study", [spy], overrides=SMALL, count=1).rows
     [(shape, context)] = seen
     given = {field.name for field in fields(context) if getattr(context, field.name) is not None}
     assert given == {"camera", "sun_camera", "range_m", "camera_from_body", "model", "threshold", "centroid"}
@@ -92,7 +96,9 @@ def test_a_users_finder_on_a_saved_dataset(cli, tmp_path, monkeypatch):
     methods = ["--method", "own_finder:brightest", "--method", "auto", "--workers", 1]
     assert cli("evaluate", "centroid", "saved", *methods, "--out", "a").code == 0
     rows = read_rows(tmp_path / "a")
-    live = evaluate_centroid("approach", ["auto"], SMALL, count=13, workers=1).rows
+    live = evaluate_centroid(
+        "approach", tmp_path / "study", ["auto"], overrides=SMALL, count=13, workers=1
+    ).rows
     assert [float(row["error_x_px"]) for row in rows[1::2]] == pytest.approx(
         [row["error_x_px"] for row in live]
     )

@@ -13,7 +13,7 @@ def centroid_command(
         str,
         typer.Argument(metavar="RECIPE_OR_DATASET", help="A recipe's file or name, or a dataset's folder."),
     ],
-    out: options.Out = Path("out/centroid"),
+    out: options.Out = Path("centroid-scores"),
     methods: Annotated[
         list[str] | None,
         typer.Option(
@@ -29,15 +29,13 @@ def centroid_command(
 ) -> None:
     """Score center finders, and write errors.csv and report.html."""
     from optnav.evaluate import evaluate_centroid
-    from optnav.reports.centroid import centroid_summary, check_study_folder, save_centroid_study
+    from optnav.reports import write_report
 
-    check_study_folder(out)
     overrides = options.overrides(settings, seed)
     study = evaluate_centroid(
-        source, methods or (), overrides, count=count, workers=workers, scheduler=scheduler
+        source, out, methods or (), count=count, overrides=overrides, workers=workers, scheduler=scheduler
     )
-    save_centroid_study(study, out)
-    summary = centroid_summary(study)
+    report, summary = write_report(study), study.summary
     if as_json:
         for method, figures in summary.items():
             options.emit({"method": method} | figures, as_json)
@@ -46,7 +44,7 @@ def centroid_command(
         "found {found} of {frames}, RMS {rms_px:.3g} px, worst {worst_px:.3g} px ({worst_arcsec:.3g} arcsec)"
     )
     lines = {method: line.format(**figures) for method, figures in summary.items()}
-    options.emit(lines | {"report": out / "report.html"}, as_json)
+    options.emit(lines | {"report": report}, as_json)
 
 
 def register(app: typer.Typer) -> None:
