@@ -21,12 +21,13 @@ lint: $(VENV)/.has-lint
 bench: $(VENV)/.has-bench
 	$(BIN)/python benchmarks/run.py
 
-wheel-check: $(VENV)/.has-lint
-	$(BIN)/python .ci/check_install.py wheel
+wheel-check:
+	$(PYTHON) .ci/check_install.py wheel
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
+# Compiling the extras' bytecode would take most of their install, and little of it is ever imported.
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/pip install --quiet $(PINS) --editable '.$(if $(filter base,$*),,[$*])'
+	$(BIN)/pip install --quiet $(PINS) --editable $(if $(filter base,$*),.,'.[$*]' --no-compile)
 	touch $@
