@@ -3,10 +3,7 @@
 With no arguments it flies Table 3: 1,000 ideal runs a law, timed. `images` needs OPTNAV_TEST_DATA.
 """
 
-import os
-from pathlib import Path
-
-from campaigns import Case, main
+from campaigns import Case, main, real_shape
 
 LAWS = {
     "predictive": "211 m, 799 m, 60.5 m/s",
@@ -19,10 +16,7 @@ ORBITS = {
     "equatorial": "146 m, 803 m, 111.4 m/s",
     "slow": "43 m, 455 m, 24.7 m/s",
 }
-PHOBOS = {
-    "body.shape": str(Path(os.environ.get("OPTNAV_TEST_DATA", ".")) / "shapes/phobos.obj"),
-    "body.units": "km",
-}
+PHOBOS = real_shape("phobos.obj")
 SERIES = {"guidance.gravity": "series"}
 FIXED = {"imaging.distortion_px": 0, "imaging.star_tracker_bias_arcsec": 70.5}  # 2 px, for a whole run
 LATE = {"guidance.burns_before_s": [600, 250, 80]}
@@ -58,8 +52,8 @@ STUDIES = {
 }
 
 
-def figures(summary):
-    columns = summary["columns"]
+def figures(results):
+    columns = results.summary["columns"]
     miss, nees = columns["miss_m"], columns.get("nees")
     return (
         f"miss {miss['mean']:.1f} m mean, {miss['max']:.1f} m worst; Δv {columns['delta_v_mps']['mean']:.1f} m/s; "

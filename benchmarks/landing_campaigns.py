@@ -36,7 +36,8 @@ COLUMNS = (
 )
 
 
-def figures(summary):
+def figures(results):
+    summary = results.summary
     columns = {name: summary["columns"][name] for name in COLUMNS if name in summary["columns"]}
     return "; ".join(
         f"{name} {each['mean']:.3g} ({each['min']:.3g} to {each['max']:.3g})"

@@ -1,8 +1,8 @@
-"""An onboard model that is honestly worse than the body it is made from."""
+"""Onboard models that are honestly worse than the body they are made from: the `[onboard]` table."""
 
 import math
 from functools import lru_cache
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -12,6 +12,8 @@ from optnav.geometry.rotations import rotation, unit
 from optnav.render import SurfaceConfig
 from optnav.shapes import Body, Mesh, simplify
 from optnav.vision import OnboardModel
+
+LawName: TypeAlias = Literal["lambert", "lommel-seeliger", "lunar-lambert", "minnaert", "hapke"]
 
 
 class OnboardConfig(Config):
@@ -25,11 +27,31 @@ class OnboardConfig(Config):
     """The model is larger or smaller, at random, by this fraction."""
     attitude_error_deg: float = Field(2.0, ge=0, le=45)
     """The model is turned by this angle about a random axis."""
-    law: Literal["lambert", "lommel-seeliger", "lunar-lambert", "minnaert", "hapke"] | None = None
+    law: LawName | None = None
     """The reflectance law assumed. Default: Lambert, or Lommel-Seeliger for a body that is Lambertian."""
 
 
+class LandmarkModelConfig(Config):
+    """How the shape from which landmarks are predicted differs from the true one. It has no albedo map."""
+
+    facet_fraction: float = Field(0.25, gt=0, le=1)
+    """The true mesh is simplified to this fraction of its facets."""
+    law: LawName | None = None
+    """The reflectance law assumed. Default: lunar-Lambert, or Lommel-Seeliger where that is the true law."""
+
+    def mesh(self, true: Mesh) -> Mesh:
+        """The same object for the same mesh, so that what is made from it can be cached."""
+        return _simplified(true, max(int(self.facet_fraction * len(true.facets)), 20))
+
+    def assumed_law(self, true: SurfaceConfig) -> LawName:
+        return self.law or _other_law(true, "lunar-lambert")
+
+
 _simplified = lru_cache(maxsize=4)(simplify)
+
+
+def _other_law(true: SurfaceConfig, usual: LawName) -> LawName:
+    return "lommel-seeliger" if true.law == usual else usual
 
 
 def onboard_model(
@@ -45,10 +67,9 @@ def onboard_model(
     scale = 1 + config.scale_error * rng.choice([-1, 1])
     turn = rotation(math.radians(config.attitude_error_deg) * unit(rng.normal(size=3)))
     mesh = Mesh(scale * coarse.vertices_m @ turn.T, coarse.facets)
-    law = config.law or ("lommel-seeliger" if surface.law == "lambert" else "lambert")
     return OnboardModel(
         Body(mesh, body.spin),
-        SurfaceConfig(law=law),
+        SurfaceConfig(law=config.law or _other_law(surface, "lambert")),
         scale_sigma=math.hypot(config.scale_error, 0.02),
         attitude_sigma_deg=config.attitude_error_deg / math.sqrt(3),
     )

@@ -34,11 +34,6 @@ class Filter(Protocol):
         """Take in a measurement with covariance `noise`, and say whether it was used."""
 
 
-def mahalanobis2(error: Array, covariance: Array) -> float:
-    """`errorᵀ covariance⁻¹ error`: χ² distributed where the covariance is right."""
-    return float(error @ np.linalg.solve(covariance, error))
-
-
 def _inverse(matrix: Array) -> Array:
     """A pixel has two coordinates, and for those LAPACK's overhead would be a third of an update."""
     if len(matrix) != 2:

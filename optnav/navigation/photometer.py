@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from optnav.core.constants import AU_M
+from optnav.navigation.exposure import exposure_for_rate
 from optnav.navigation.target import Forecast, Target
 from optnav.render.camera_config import CameraConfig
 from optnav.vision import Center
@@ -44,12 +45,8 @@ class Photometer:
 
     def exposure_s(self, forecast: Forecast, brightness: float | None = None) -> float:
         """For a source of this brightness; by default, for the one being followed."""
-        camera = self._camera
-        if camera.exposure_s != "auto":
-            return camera.exposure_s
-        wanted_dn = camera.exposure_fill * (camera.sensor.saturation_dn - camera.sensor.bias_dn)
-        rate = (brightness or self.brightness * self._peakedness) * self._peak_dn_s(forecast)
-        return min(wanted_dn / rate, camera.max_exposure_s)
+        peak_dn_s = (brightness or self.brightness * self._peakedness) * self._peak_dn_s(forecast)
+        return exposure_for_rate(self._camera, peak_dn_s * self._camera.sensor.gain_e_per_dn)
 
     def brightness_of(self, center: Center, exposure_s: float, forecast: Forecast) -> float:
         """NaN from a finder that gives no flux. A saturated source is taken to have lost half its light."""

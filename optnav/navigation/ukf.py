@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optnav.core.arrays import Array
-from optnav.navigation.ekf import Model, mahalanobis2
+from optnav.core.statistics import nees
+from optnav.navigation.ekf import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ class Ukf:
         """Take in a measurement, and say whether it was used. The options are those of `Ekf.update`."""
         expected, spread, shared = self._transform(model)
         residual, spread = measured - expected, spread + noise
-        if not mahalanobis2(residual, spread) <= gate:
+        if not nees(residual, spread) <= gate:
             return False
         gain = np.linalg.solve(spread, shared.T).T
         if uncorrected is not None:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import nees_band
 from optnav.missions.impact.scoring import ACROSS
 from optnav.missions.results import Results
 from optnav.missions.run import History
-from optnav.navigation.consistency import nees_band
 from optnav.reports.page import Block, Headlines, Plot, Section
 from optnav.reports.runs import animation, error_plot, widen_scale
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import nees_band
 from optnav.missions.intercept.config import InterceptMission
 from optnav.missions.results import Results
 from optnav.missions.run import History
-from optnav.navigation.consistency import nees_band
 from optnav.reports.impact import flight_blocks, impact_points
 from optnav.reports.page import Block, Plot, Section, Table
 from optnav.reports.runs import error_plot

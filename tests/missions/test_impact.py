@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from optnav.core.config import known_keys
 from optnav.core.errors import InputError
+from optnav.core.statistics import nees_band
 from optnav.geometry.rotations import angle_between, look_along, unit
 from optnav.guidance.burns import BurnErrors
 from optnav.missions import Mission, load_mission
@@ -22,7 +23,6 @@ from optnav.missions.impact.truth import forces_on, heliocentric, start_state
 from optnav.missions.impactor import Impactor, score_arrival
 from optnav.missions.loop import fly
 from optnav.missions.run import Run, RunFailed
-from optnav.navigation.consistency import nees_band
 from optnav.render import Frame, View
 from optnav.render.scene import World
 from optnav.shapes import BodyConfig, load_body

@@ -7,12 +7,12 @@ import pytest
 import spiceypy
 
 from optnav.core.errors import InputError
+from optnav.core.statistics import nees_band
 from optnav.missions import load_mission
 from optnav.missions.intercept import KIND
 from optnav.missions.intercept.encounter import MARS, encounter
 from optnav.missions.intercept.flight import make_world
 from optnav.missions.run import Run, RunFailed
-from optnav.navigation.consistency import nees_band
 from optnav.navigation.ekf import Ekf
 from optnav.navigation.signals import Shot
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from filterpy.kalman import KalmanFilter
 
+from optnav.core.statistics import nees_band
 from optnav.navigation import Ekf
-from optnav.navigation.consistency import nees_band
 
 
 def linear(matrix):

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from optnav.core.statistics import nees, nees_band
 from optnav.geometry.rotations import angle_between
 from optnav.missions.equipment import log_sightings
 from optnav.missions.impact.config import ImpactMission
 from optnav.missions.impact.software import ImpactSoftware
 from optnav.missions.impactor import Impactor, score_arrival
 from optnav.missions.run import Run
-from optnav.navigation.consistency import nees_band
-from optnav.navigation.ekf import mahalanobis2
 from optnav.navigation.line_of_sight import los_from_inertial
 from optnav.navigation.signals import Readings
 
@@ -47,18 +46,15 @@ class Scorer:
         los[:3, :3] = los[3:, 3:] = los_from_inertial(truth[:3])
         error, covariance = estimate.state[:6] - truth, estimate.covariance[:6, :6]
         los_error, los_covariance = los @ error, los @ covariance @ los.T
-        try:
-            nees = mahalanobis2(los_error[ACROSS], los_covariance[ACROSS][:, ACROSS])
-        except np.linalg.LinAlgError:  # a user's filter may keep no covariance
-            nees = math.nan
-        self._nees = nees if after_burn else self._nees
+        across = nees(los_error[ACROSS], los_covariance[ACROSS][:, ACROSS])
+        self._nees = across if after_burn else self._nees
         self._run.log(
             "states",
             time_s=time_s,
             range_m=math.hypot(*truth[:3]),
             error=np.array([error, los_error], np.float32),
             sigma=np.sqrt(np.abs([covariance.diagonal(), los_covariance.diagonal()]), dtype=np.float32),
-            nees=np.float32(nees),
+            nees=np.float32(across),
             heading_deg=np.float32(math.degrees(angle_between(-truth[:3], truth[3:]))),
         )
 
@@ -71,9 +67,9 @@ class Scorer:
 
 def summarize(mission: ImpactMission, rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """Hits, and the mean cross-track NEES just after the last burn with its 95% band."""
-    nees = [row["nees"] for row in rows if row.get("nees") is not None]
+    known = [row["nees"] for row in rows if row.get("nees") is not None]
     return {
         "hits": sum(bool(row.get("hit")) for row in rows),
-        "nees_mean": np.mean(nees) if nees else None,
-        "nees_band": nees_band(len(ACROSS), len(nees)) if nees else None,
+        "nees_mean": np.mean(known) if known else None,
+        "nees_band": nees_band(len(ACROSS), len(known)) if known else None,
     }

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from optnav.core.statistics import nees
 from optnav.guidance.pulsed import sight_rate
 from optnav.missions.equipment import log_sightings
 from optnav.missions.impactor import Impactor, score_arrival
@@ -12,7 +13,6 @@ from optnav.missions.intercept.config import InterceptMission
 from optnav.missions.intercept.navigators import UkfNavigator
 from optnav.missions.intercept.software import InterceptSoftware
 from optnav.missions.run import Run
-from optnav.navigation.ekf import mahalanobis2
 from optnav.navigation.line_of_sight import los_from_inertial
 from optnav.navigation.signals import Readings
 
@@ -47,7 +47,7 @@ class InterceptScorer:
             sigma = np.sqrt(np.abs(np.diag(los @ covariance @ los.T)))
             run.log("states", time_s=readings.time_s, error=los @ (estimate - truth), sigma=sigma)
             if after_burn:
-                self._nees = mahalanobis2(estimate - truth, covariance)
+                self._nees = nees(estimate - truth, covariance)
 
     def finish(self) -> None:
         run = self._run

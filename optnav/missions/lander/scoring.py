@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import nees
 from optnav.missions.lander.site import Site
 from optnav.missions.lander.software import LanderSoftware
 from optnav.missions.lander.truth import Craft
 from optnav.missions.run import Run
 from optnav.navigation.descent import ATTITUDE, SIZE
-from optnav.navigation.ekf import mahalanobis2
 from optnav.navigation.information import Budget
 from optnav.navigation.planning import covariance_analysis, even_interval_s
 from optnav.navigation.signals import Readings
@@ -49,7 +49,7 @@ class Scorer:
         self.times_s.append(navigator.time_s)
         self.states.append(craft.state)
         if navigator.time_s >= self._run.mission.navigation.converged_s:
-            self._scored.append(np.append(error, mahalanobis2(error[:6], covariance[:6, :6])))
+            self._scored.append(np.append(error, nees(error[:6], covariance[:6, :6])))
         if self._run.keeps_history:
             self._run.log(
                 "steps",
