@@ -1,5 +1,6 @@
 """Iterative predictive guidance: propagate, see the miss, and burn to take it out."""
 
+import math
 from collections.abc import Callable
 from typing import Protocol, TypeAlias
 
@@ -18,6 +19,15 @@ class GuidanceLaw(Protocol):
 
     def __call__(self, state: Array, propagate: Propagator, aim_m: Array) -> Array:
         """The Δv in m/s, from the estimated position and velocity. All are inertial, from the target's center."""
+
+
+def commanded_impulse(law: GuidanceLaw, state: Array, propagate: Propagator, aim_m: Array) -> Array:
+    """What a law answers, which may be a user's: it gets a copy of the state, and its answer is checked."""
+    answer = law(state.copy(), lambda start, span_s: propagate(np.asarray(start, dtype=float), span_s), aim_m)
+    delta_v = np.array(answer, dtype=float)
+    if delta_v.shape != (3,) or not math.hypot(*delta_v) < 1e6:
+        raise ValueError(f"the guidance law gave {delta_v}, not a Δv of three finite numbers in m/s")
+    return delta_v
 
 
 def predictive_guidance(

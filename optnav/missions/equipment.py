@@ -2,16 +2,17 @@
 
 import copy
 import math
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from optnav.core.arrays import Array
 from optnav.missions.imaging import ARCSEC
 from optnav.missions.run import Run
+from optnav.navigation.estimator import Estimator, FilterConfig
 from optnav.navigation.target import Target
-from optnav.navigation.tracker import Accuracy, Sighting, Tracker, TrackerConfig
+from optnav.navigation.tracker import Accuracy, Tracker, TrackerConfig
 from optnav.render import Renderer
 from optnav.render.stars import Stars
 from optnav.shapes import SpinConfig
@@ -29,13 +30,12 @@ def make_tracker(
     return Tracker(run.mission.camera, target, config, accuracy, run.plugins.get("finder"), stars)
 
 
-def log_sightings(run: Run[Any, Any], sightings: Iterable[tuple[Sighting, bool]]) -> None:
-    """Add sightings to the history, each with whether the filter used it."""
-    for sighting, used in sightings if run.keeps_history else ():
-        sigma_px = np.sqrt(np.diag(sighting.covariance_px2))
-        run.log(
-            "sightings", time_s=sighting.time_s, center_px=sighting.center_px, sigma_px=sigma_px, used=used
-        )
+def make_estimator(
+    run: Run[Any, Any], config: FilterConfig, tracker: Tracker, state: Array, covariance: Array
+) -> Estimator:
+    """From a prior. Only centers that are found in images have a bias."""
+    bias_m = config.bias_fraction * tracker.target.diameter_m if run.measurements == "images" else 0.0
+    return Estimator(state, covariance, config, tracker.geometry, bias_m, run.plugins.get("filter"))
 
 
 def turned(renderer: Renderer, given: SpinConfig, rng: np.random.Generator) -> Renderer:

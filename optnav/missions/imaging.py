@@ -78,6 +78,11 @@ class Imager:
         self._attitude_rng, self._drop_rng, self._noise_rng = (run.rng(_STREAM + key) for key in range(3))
         self.bias = config.star_tracker_bias_arcsec * ARCSEC * run.rng(_STREAM + 3).normal(size=3)
         """The rotation vector, in camera axes, that takes the reported attitude to the true one."""
+        self._taken = self._lost = 0
+
+    def counts(self) -> dict[str, int]:
+        """Columns of runs.csv: the pictures that were delivered so far, and those that were lost."""
+        return {"images": self._taken, "images_lost": self._lost}
 
     def take(self, shot: Shot, pose: Pose) -> Picture | None:
         """The picture, or None if it is lost. The run's history gets the true center, as `truth_px`."""
@@ -85,7 +90,9 @@ class Imager:
         control, reading = ARCSEC * self._attitude_rng.normal(size=(2, 3))
         dropped = self._drop_rng.random() < config.dropped_fraction
         if dropped or any(start <= shot.time_s <= end for start, end in config.blackouts_s):
+            self._lost += 1
             return None
+        self._taken += 1
         reported = rotation(config.pointing_arcsec * control) @ shot.camera_from_inertial
         actual = reported
         if config.star_tracker_arcsec or config.star_tracker_bias_arcsec:

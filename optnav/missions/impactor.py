@@ -8,17 +8,14 @@ import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.dynamics.relative import Forces, propagate
-from optnav.geometry.rotations import look_along, unit
+from optnav.geometry.rotations import unit
 from optnav.guidance.burns import BurnErrors
 from optnav.missions.imaging import Pose
 from optnav.missions.run import Run
+from optnav.missions.scoring import score_miss
 from optnav.navigation.signals import Command
-from optnav.render import CameraConfig, Renderer, View
 from optnav.render.stage import ray_distance
 from optnav.shapes import Body
-
-_OUTLINES = 8
-_OUTLINE_PX = 160
 
 
 class Impactor:
@@ -86,26 +83,15 @@ class Impactor:
         return {}
 
 
-def _silhouette(body: Body, camera_from_body: Array) -> tuple[Array, float]:
-    """The body from afar, centered, and the size of a pixel there."""
-    pixel_m, focal_px = 2.05 * body.mesh.radius_m / _OUTLINE_PX, 1e6
-    camera = CameraConfig(width=_OUTLINE_PX, height=_OUTLINE_PX, fx_px=focal_px, psf_sigma_px=0, samples=1)
-    view = View(-pixel_m * focal_px * camera_from_body[2], camera_from_body, -camera_from_body[2])
-    return Renderer(body, camera).render(view, truth=True).mask, pixel_m
-
-
 def score_arrival(run: Run[Any, Any], craft: Impactor, burned: Sequence[int], planned: int) -> None:
     """Fly on to the closest approach, and fill in the run's miss, hit and burns.
 
     The aim point is on the line of approach through the center. `burned` holds each burn's place in the plan.
     """
     craft.advance(math.inf)
-    x, y, z = look_along(craft.state[3:], craft.pose(0).sun_m)
-    plane = np.array([-y, x, z])  # as a camera would see it, with the Sun to the right
-    miss = plane[:2] @ craft.state[:3]
-    run.row.update(miss_m=math.hypot(*miss), hit=craft.contact_body_m is not None)
+    score_miss(run, craft.body, craft.time_s, craft.state, craft.pose(0).sun_m)
+    run.row["hit"] = craft.contact_body_m is not None
     run.row["delta_v_mps"] = sum((math.hypot(*flown) for _, flown in craft.burns), 0.0)
-    run.row.update(miss_x_m=miss[0], miss_y_m=miss[1])
     flown = dict(zip(burned, craft.burns, strict=False))
     for place in range(planned):
         range_m, delta_v = flown.get(place, (math.nan, np.zeros(3)))
@@ -113,6 +99,3 @@ def score_arrival(run: Run[Any, Any], craft: Impactor, burned: Sequence[int], pl
         run.row[f"burn_{place + 1}_range_km"] = range_m / 1000
         if place in flown:
             run.log("burns", range_m=range_m, delta_v_mps=delta_v)
-    if run.keeps_history and (run.index < _OUTLINES or run.film.limit):
-        mask, pixel_m = _silhouette(craft.body, plane @ craft.body.spin.body_from_inertial(craft.time_s).T)
-        run.log("outline", mask=mask, pixel_m=pixel_m)

@@ -26,6 +26,10 @@ class Mission(World):
     """Which kind of mission this is."""
     imaging: ImagingConfig = Field(default_factory=ImagingConfig)
 
+    def ignored_plugins(self) -> Mapping[str, str]:
+        """Those of its kind's plug-ins that these settings would never call, each with the cause and the mend."""
+        return {}
+
 
 @dataclass(frozen=True)
 class Kind(Generic[M, S]):

@@ -85,6 +85,8 @@ def _campaign(mission: Mission, measurements: str | None, plugins: Mapping[str, 
             raise InputError(
                 f"A mission of kind '{mission.kind}' takes no {role} plug-in. It takes: {takes}."
             )
+        if cause := mission.ignored_plugins().get(role):
+            raise InputError(f"The {role} plug-in would never be called: {cause}")
         if not callable(code):
             raise InputError(f"{role} = {code!r}: should be a function or a class.")
     if "finder" in plugins and chosen == "ideal":

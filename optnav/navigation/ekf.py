@@ -34,6 +34,17 @@ class Filter(Protocol):
         """Take in a measurement with covariance `noise`, and say whether it was used."""
 
 
+def was_used(answer: object) -> bool:
+    """What a filter's `update` returned. A user's filter that has no gate may return nothing."""
+    return answer is None or bool(answer)
+
+
+def check_finite(estimate: Filter) -> None:
+    """Raise `ArithmeticError` if a filter has broken down."""
+    if not math.isfinite(estimate.state.sum() + estimate.covariance.sum()):
+        raise ArithmeticError("the filter's state or covariance is no longer finite")
+
+
 def _inverse(matrix: Array) -> Array:
     """A pixel has two coordinates, and for those LAPACK's overhead would be a third of an update."""
     if len(matrix) != 2:

@@ -11,6 +11,9 @@ from optnav.geometry.camera import Camera
 from optnav.geometry.rotations import look_along
 from optnav.navigation.ekf import Model
 
+ACROSS = [0, 1, 3, 4]
+"""The states across the line of sight, in the frame of `los_from_inertial`."""
+
 
 @cache
 def _blocks(size: int) -> Array:

@@ -46,3 +46,8 @@ class Target:
     surface: SurfaceConfig = field(default_factory=SurfaceConfig)
     """The reflectance to assume."""
     model: OnboardModel | None = None
+
+    def forecast(self, time_s: float, position_m: Array, covariance_m2: Array, sun_m: Array) -> Forecast:
+        """For a craft at an estimated position from the target. The spin is known only with a model."""
+        attitude = self.model.body.spin.body_from_inertial(time_s) if self.model else None
+        return Forecast(-position_m, covariance_m2, sun_m, attitude)

@@ -92,6 +92,8 @@ class Tracker:
         self.camera, self.target, self.config, self.accuracy = camera, target, config, accuracy
         self.geometry = camera.geometry
         self.locked = False
+        self.unanswered = 0
+        """The shots that were planned since the last sighting."""
         self._finder = make_finder(finder or config.finder)
         self._stars = np.empty((0, 3)) if stars is None else stars
         self._up: Array | None = None
@@ -105,6 +107,7 @@ class Tracker:
         """The shot to take at a time, given the forecast for that time."""
         attitude, sigma_px = self._facing(forecast), self._sigma_px(forecast)
         brightness, size = None, 0
+        self.unanswered += 1
         if not self.locked:
             search = self._searching(forecast)
             attitude = look_along(np.append(search.aim, 1.0) @ attitude, -attitude[1])
@@ -235,7 +238,7 @@ class Tracker:
         if self._photometer.is_a_star():
             self.locked = False
             self._stars = np.vstack([self._stars, self.geometry.rays(pixel) @ picture.camera_from_inertial])
-        time_s = picture.shot.time_s
+        time_s, self.unanswered = picture.shot.time_s, 0
         return Sighting(
             time_s, pixel, covariance, picture.camera_from_inertial, center.systematic_px, acquired
         )

@@ -12,7 +12,7 @@ from optnav.geometry.rotations import look_along, unit
 from optnav.missions.formation.config import FormationMission
 from optnav.missions.formation.scoring import PLANE_FROM_S, PLANE_LIMIT_DEG
 from optnav.missions.results import Results
-from optnav.reports.impact import flight_blocks
+from optnav.reports.homing import consistency_text, flight_blocks, impact_points
 from optnav.reports.page import Block, Headlines, Plot, Section, Table
 
 _Track = Mapping[str, Array]
@@ -68,17 +68,6 @@ def _propellant(track: _Track, axes: Any) -> None:
     axes.legend()
 
 
-def _misses(results: Results, axes: Any) -> None:
-    axes.plot(results.column("miss_x_m"), results.column("miss_y_m"), ".", alpha=0.6, markersize=4)
-    if (cep_m := results.summary["cep_m"]) is not None:
-        turns = np.linspace(0, 2 * np.pi, 200)
-        axes.plot(cep_m * np.cos(turns), cep_m * np.sin(turns))
-    axes.plot(0, 0, "k+", markersize=10)
-    axes.set(xlabel="x, toward the Sun (m)", ylabel="y (m)")
-    axes.set_aspect("equal", adjustable="datalim")
-    axes.invert_yaxis()
-
-
 def _final_sides(results: Results, names: Mapping[str, str], axes: Any) -> None:
     for pair, name in names.items():
         axes.plot(results.column("run"), results.column(name), ".", alpha=0.6, markersize=4, label=pair)
@@ -96,12 +85,12 @@ def _arrival(results: Results, count: int) -> Section:
     }
     rows = [[pair, f"{columns[name]['mean']:.4f}", columns[name]["std"]] for pair, name in names.items()]
     headlines = {
-        "CEP (m)": summary["cep_m"],
-        "worst miss (m)": columns["miss_m"]["max"],
         f"plane from {PLANE_FROM_S:g} s on, at worst (°)": columns["plane_max_deg"]["max"],
         "propellant of one craft, at most (kg)": columns["propellant_max_kg"]["max"],
     }
     blocks: list[Block] = [Headlines(headlines)]
+    if text := consistency_text(results, "Across the line of sight, at the last picture,"):
+        blocks.append(text.strip())
     if summary["out_of_reach"]:
         blocks.append(
             f"{summary['out_of_reach']:,} of {summary['runs']:,} starts were out of reach. Full thrust all the "
@@ -110,14 +99,10 @@ def _arrival(results: Results, count: int) -> Section:
         )
     if wide := sum(bool(row.get("reachable")) and not row["hit"] for row in results.rows):
         blocks.append(
-            f"{wide:,} of {summary['runs']:,} starts were within reach, and still missed by more than the body's "
-            "mean radius. Where the thrusters saturate late, raise guidance.zero_effort_gain."
+            f"{wide:,} of {summary['runs']:,} starts were within reach, and still missed the body. "
+            "Where the thrusters saturate late, raise guidance.zero_effort_gain."
         )
     blocks += [
-        Plot(
-            "Where the centroid passes the asteroid's center. The circle holds half the runs.",
-            partial(_misses, results),
-        ),
         Plot("The sides at arrival.", partial(_final_sides, results, names)),
         Table(["Craft", "Mean side (m)", "Standard deviation (m)"], rows, "The sides at arrival."),
     ]
@@ -128,8 +113,10 @@ def sections(results: Results) -> list[Section]:
     """All runs at arrival, and the first run in detail."""
     mission = results.mission
     assert isinstance(mission, FormationMission)
-    found = [_arrival(results, len(mission.nominal))] if "miss_m" in results.summary["columns"] else []
-    for index, history in results.histories():
+    histories = dict(results.histories())
+    if found := impact_points(results, histories.values()):
+        found.append(_arrival(results, len(mission.nominal)))
+    for index, history in histories.items():
         if "track" in history:
             track = {name: values[0] for name, values in history["track"].items()}
             plots = [

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.statistics import nees_band
 from optnav.missions.intercept.config import InterceptMission
 from optnav.missions.results import Results
 from optnav.missions.run import History
-from optnav.reports.impact import flight_blocks, impact_points
+from optnav.reports.homing import consistency_text, flight_blocks, impact_points
 from optnav.reports.page import Block, Plot, Section, Table
 from optnav.reports.runs import error_plot
 
@@ -50,12 +49,9 @@ def _guidance(results: Results, mission: InterceptMission) -> Section:
     text = (
         f"The law was {results.plugins.get('guidance', guidance.law)}, with the {guidance.gravity} difference of "
         f"gravity. The camera has {camera.width} pixels across {field_deg:.3g}°. It took "
-        f"{guidance.pictures_per_burn} pictures for each burn, and none within {guidance.slew_s:g} s of one."
+        f"{guidance.images_per_burn} pictures for each burn, and none within {guidance.slew_s:g} s of one."
     )
-    if nees := columns.get("nees"):
-        low, high = nees_band(6, nees["count"])
-        text += f" After the last burn the filter's mean NEES is {nees['mean']:.2f}"
-        text += f", and its 95% band {low:.2f} to {high:.2f}."
+    text += consistency_text(results, "After the last burn")
     blocks: list[Block] = [
         text,
         Table(["Burn", "Before arrival (s)", "Mean range (km)", "Mean Δv (m/s)", "Most Δv (m/s)"], rows),
@@ -86,9 +82,7 @@ def sections(results: Results) -> list[Section]:
     """Impact points, the burns, and the first run in detail."""
     assert isinstance(results.mission, InterceptMission)
     histories = dict(results.histories())
-    found = impact_points(
-        results, [history["outline"] for history in histories.values() if "outline" in history]
-    )
+    found = impact_points(results, histories.values())
     if found:
         found.append(_guidance(results, results.mission))
     flown = [index for index, history in histories.items() if "flight" in history]

@@ -109,6 +109,11 @@ def test_a_filter_that_breaks_its_covariance_still_gets_a_report(cli, own_code, 
         (["impact", "--set", "body.shape=absent.obj"], "absent.obj"),
         (["impact", "--finder", "no_such_module:f"], "cannot be imported"),
         (["impact", "--measurements", "ideal", "--finder", "optnav.vision:find_center"], "no images"),
+        (
+            ["intercept", "--set", "guidance.law=pn-differenced", "--filter", "optnav.navigation:Ekf"],
+            "no filter",
+        ),
+        (["orbit", "--finder", "optnav.vision:find_center"], "takes no finder"),
     ],
 )
 def test_bad_input_exits_2_and_writes_nothing(cli, tmp_path, arguments, words):

@@ -103,7 +103,7 @@ def test_the_triangle_opens_holds_and_closes_within_the_papers_figures():
     assert [run.row[name] for name in SIDES] == pytest.approx([10] * 3, abs=0.06)
     assert 45 < run.row["free_miss_m"] < 60
     assert run.row["miss_m"] < 0.5
-    assert run.row["flight_s"] == pytest.approx(3600, abs=0.1)
+    assert run.row["duration_s"] == pytest.approx(3600, abs=0.1)
     assert run.row["plane_max_deg"] < 30
     assert 0.05 < run.row["propellant_kg"] < 0.42
 
@@ -132,7 +132,7 @@ def test_on_images_a_kilometer_of_error_is_flown_out():
 
 
 def test_the_zero_effort_term_flies_out_what_the_papers_law_cannot():
-    far = {"dispersion.target_position_m": 8000}
+    far = {"prior.target_position_m": 8000}
     helped, alone = flown(far | {"guidance.zero_effort_gain": 2}).row, flown(far).row
     assert helped["miss_m"] < 1 < 100 < alone["miss_m"]
     assert helped["hit"] and alone["reachable"] and not alone["hit"]
@@ -162,7 +162,7 @@ def test_another_law_drops_in():
         ({"guidance.damping_per_s": 2.91}, "unstable"),
         ({"guidance.plane_weight": 2}, "unstable"),
         ({"craft.count": 2}, "craft.count"),
-        ({"craft.step_s": 0.001}, "steps"),
+        ({"step_s": 0.001}, "steps"),
         ({"start.target_position_m": [1.019e8, -7.147e7, 8.9e5]}, "in meters"),
         ({"start.target_velocity_mps": [26000, 25000, 6000]}, "not closing"),
         ({"start.velocities_mps": [[0, 0, 0]]}, "as many"),

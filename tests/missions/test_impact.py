@@ -68,7 +68,9 @@ def test_the_start_is_the_papers():
 def test_hit_and_miss_on_a_sphere(offset_m, speed, hit):
     run, body = new_run(measurements="ideal"), load_body(BodyConfig(shape="sphere", mean_diameter_m=50))
     state, orbit = np.array([offset_m, 0, 2000, 0, 0, -speed]), run.mission.orbit
-    craft = Impactor(state, heliocentric(orbit), forces_on(orbit, body), body, BurnErrors(), run.rng(0))
+    craft = Impactor(
+        state, heliocentric(orbit), forces_on(run.mission.craft, body), body, BurnErrors(), run.rng(0)
+    )
     score_arrival(run, craft, [], 0)
     assert run.row["hit"] is hit
     assert run.row["miss_m"] == pytest.approx(offset_m, abs=0.05)
@@ -84,7 +86,9 @@ def test_a_hit_is_against_the_mesh_and_not_its_sphere():
     orbit, axes = run.mission.orbit, body.spin.body_from_inertial(0)
     for across, hit in ((axes[0], True), (axes[1], False)):
         state = np.concatenate([29 * across + 1000 * axes[2], -1e4 * axes[2]])
-        craft = Impactor(state, heliocentric(orbit), forces_on(orbit, body), body, BurnErrors(), run.rng(0))
+        craft = Impactor(
+            state, heliocentric(orbit), forces_on(run.mission.craft, body), body, BurnErrors(), run.rng(0)
+        )
         craft.advance(math.inf)
         assert (craft.contact_body_m is not None) is hit
 
@@ -211,7 +215,7 @@ def test_outliers_are_refused():
         return Center(True, center.x_px + 6, center.y_px, 0.01 * np.eye(2)) if len(calls) % 6 == 0 else center
 
     row = flown(plugins={"finder": glitchy}).row
-    assert row["refused"] == len(calls) // 6 > 3
+    assert row["images_refused"] == len(calls) // 6 > 3
     assert row["miss_m"] < 2
 
 

@@ -116,7 +116,7 @@ def test_no_picture_is_taken_or_awaited_during_a_slew():
     burns = run.setup.plan.nominal.arrival_s - np.array([1500, 600, 250, 80])
     gaps = run.history()["pictures"]["time_s"][:, None] - burns
     assert ((gaps <= -65 + 1e-6) | (gaps >= 45 - 1e-6)).all()
-    assert run.row["used"] == len(gaps) == 48
+    assert run.row["images"] - run.row["images_unused"] == len(gaps) == 48
     assert run.row["miss_m"] < 600
 
 
@@ -142,8 +142,14 @@ def test_another_filter_and_another_law_drop_in():
     assert flown(plugins={"guidance": lambda *_: [0, 0, 0]})["delta_v_mps"] == 0
     with pytest.raises(ValueError, match="three finite"):
         flown(plugins={"guidance": lambda *_: [0, math.nan, 0]})
-    with pytest.raises(RunFailed, match="no filter"):
-        flown({"guidance.law": "pn-differenced"}, plugins={"filter": Ekf})
+
+
+def test_a_filter_with_no_gate_need_not_answer():
+    class Silent(Ekf):
+        def update(self, *arguments, **hints):
+            super().update(*arguments)
+
+    assert flown(plugins={"filter": Silent})["images_unused"] == 0
 
 
 @pytest.mark.parametrize("law", ["pn-differenced", "pn-ukf"])
@@ -151,11 +157,11 @@ def test_it_hits_the_real_phobos_on_images(data, law):
     settings = {
         "body.shape": str(data / "shapes/phobos.obj"),
         "guidance.law": law,
-        "guidance.pictures_per_burn": 6,
+        "guidance.images_per_burn": 6,
     }
     settings |= {"camera.width": 256, "camera.height": 256, "imaging.distortion_px": 0.5}
     row = flown(settings, measurements="images")
-    assert row["hit"] and row["used"] >= 22
+    assert row["hit"] and row["images"] - row["images_unused"] >= 22
     assert row["miss_m"] < 2000
 
 
@@ -166,7 +172,7 @@ def test_it_hits_the_real_phobos_on_images(data, law):
         ({"guidance.burns_before_s": [600, 1500]}, "no time for pictures"),
         ({"guidance.slew_s": 100}, "no time for pictures before the burn at 80 s"),
         ({"guidance.burns_before_s": [600, 2]}, "Burn earlier"),
-        ({"guidance.first_picture_before_s": 5000}, "takes only 3,952 s"),
+        ({"guidance.first_image_before_s": 5000}, "takes only 3,952 s"),
         ({"orbit.periapsis_deg": 270}, "crosses Mars's equator"),
         ({"orbit.eccentricity": 0.9}, "inside Mars"),
         ({"orbit.sun_angle_deg": 180}, "shadow"),

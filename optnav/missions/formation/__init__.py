@@ -9,8 +9,8 @@ KIND = Kind(
     FormationMission,
     prepare,
     fly_formation,
-    columns=("miss_m", "side_12_m", "side_13_m", "side_23_m", "propellant_kg"),
+    columns=("miss_m", "hit", "side_12_m", "side_13_m", "side_23_m", "propellant_kg"),
     plugins=("finder", "filter", "guidance"),
     summarize=summarize,
-    histories=1,
+    histories=8,
 )

@@ -11,7 +11,7 @@ from optnav.core.config import Config, Vector
 from optnav.core.constants import STANDARD_GRAVITY_M_S2
 from optnav.guidance.formation import FormationGuidance
 from optnav.missions.homing import HomingMission
-from optnav.missions.impact.config import FilterConfig
+from optnav.navigation.estimator import FilterConfig
 from optnav.render.camera_config import CameraConfig
 from optnav.render.scene import SceneBody
 
@@ -76,7 +76,7 @@ class StartConfig(Config):
         return self
 
 
-class DispersionConfig(Config):
+class FormationPrior(Config):
     """How far the true start is from the nominal one, which is all that the craft are told (1σ per axis)."""
 
     position_m: float = Field(0.1, ge=0, le=1e4)
@@ -104,8 +104,6 @@ class CraftConfig(Config):
     """The same, fixed for each craft in a run (1σ)."""
     specific_impulse_s: float = Field(250.0, ge=1, le=1e6)
     """For counting propellant."""
-    step_s: float = Field(3.0, ge=1e-3, le=100)
-    """The control period. The lidars are read once in each."""
 
     @property
     def limit_mps2(self) -> float:
@@ -140,8 +138,10 @@ class FormationMission(HomingMission):
 
     body: SceneBody = Field(default_factory=lambda: SceneBody(shape="round-50m", mean_diameter_m=30))
     camera: CameraConfig = Field(default_factory=lambda: CameraConfig(preset="narrow"))
+    step_s: float = Field(3.0, ge=1e-3, le=100)
+    """The control period. The lidars are read once in each."""
     start: StartConfig = Field(default_factory=StartConfig)
-    dispersion: DispersionConfig = Field(default_factory=DispersionConfig)
+    prior: FormationPrior = Field(default_factory=FormationPrior)
     craft: CraftConfig = Field(default_factory=CraftConfig)
     lidar: LidarConfig = Field(default_factory=LidarConfig)
     filter: FormationFilter = Field(default_factory=FormationFilter)
@@ -154,15 +154,15 @@ class FormationMission(HomingMission):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        step_s, duration_s = self.craft.step_s, self.start.duration_s
+        step_s, duration_s = self.step_s, self.start.duration_s
         if not 2 < duration_s / step_s < _MAX_STEPS:
             raise ValueError(
-                f"craft.step_s = {step_s:g}: the approach of {duration_s:,.0f} s must take 2 to "
+                f"step_s = {step_s:g}: the approach of {duration_s:,.0f} s must take 2 to "
                 f"{_MAX_STEPS:,} steps. Change it, or check [start]."
             )
         if step_s >= (longest_s := self.guidance.longest_step_s()):
             raise ValueError(
-                f"craft.step_s = {step_s:g}: the formation would be unstable with these gains. Make it well "
+                f"step_s = {step_s:g}: the formation would be unstable with these gains. Make it well "
                 f"under {longest_s:.2g} s, or change the gains and weights in [guidance]."
             )
         return self

@@ -6,13 +6,12 @@ import numpy as np
 
 from optnav.geometry.rotations import unit
 from optnav.guidance.formation import WeightedSumLaw
-from optnav.missions.equipment import log_sightings, make_tracker, turned
+from optnav.missions.equipment import make_estimator, make_tracker, turned
 from optnav.missions.formation.config import FormationMission
-from optnav.missions.formation.scoring import free_miss_and_reach_m, score
+from optnav.missions.formation.scoring import Scorer
 from optnav.missions.formation.software import FormationPlan, FormationSoftware
 from optnav.missions.formation.truth import Fleet
 from optnav.missions.imaging import Imager
-from optnav.missions.impact.estimator import Estimator
 from optnav.missions.loop import fly
 from optnav.missions.run import Measurements, Run, RunFailed
 from optnav.navigation.neighbors import NeighborFilter
@@ -31,23 +30,22 @@ def _renderer(run: Run[FormationMission, Renderer]) -> Renderer:
 
 def make_software(run: Run[FormationMission, Renderer]) -> FormationSoftware:
     """All that the craft know at the start is handed over here."""
-    mission, spread, nominal = run.mission, run.mission.dispersion, run.mission.nominal
+    mission, spread, nominal = run.mission, run.mission.prior, run.mission.nominal
     target = mission.known_target(_renderer(run).body, run.rng(_MODEL))
     tracker = make_tracker(run, mission.tracker, target, run.setup.stars)
     sigmas = (
         math.hypot(spread.position_m, spread.target_position_m),
         math.hypot(spread.velocity_mps, spread.target_velocity_mps),
     )
-    estimator = Estimator(
-        nominal[0],
-        np.diag(np.repeat(np.maximum(sigmas, 1e-6), 3) ** 2),
-        mission.filter,
-        tracker.geometry,
-        mission.filter.bias_fraction * target.diameter_m if run.measurements == "images" else 0.0,
-        run.plugins.get("filter"),
-    )
+    covariance = np.diag(np.repeat(np.maximum(sigmas, 1e-6), 3) ** 2)
+    estimator = make_estimator(run, mission.filter, tracker, nominal[0], covariance)
     plan = FormationPlan(
-        mission.start.target, mission.craft, mission.lidar, mission.filter, mission.imaging.delay_s
+        mission.start.target,
+        mission.step_s,
+        mission.craft,
+        mission.lidar,
+        mission.filter,
+        mission.imaging.delay_s,
     )
     law = run.plugins.get("guidance", WeightedSumLaw)(
         mission.guidance, unit(-plan.orbit[:3]), mission.craft.limit_mps2
@@ -58,7 +56,7 @@ def make_software(run: Run[FormationMission, Renderer]) -> FormationSoftware:
 
 def make_world(run: Run[FormationMission, Renderer]) -> tuple[Fleet, Imager]:
     """The truth of one run."""
-    mission, spread, nominal, rng = run.mission, run.mission.dispersion, run.mission.nominal, run.rng(_START)
+    mission, spread, nominal, rng = run.mission, run.mission.prior, run.mission.nominal, run.rng(_START)
     shift = np.repeat([spread.target_position_m, spread.target_velocity_mps], 3) * rng.normal(size=6)
     states = (
         nominal
@@ -71,18 +69,11 @@ def make_world(run: Run[FormationMission, Renderer]) -> tuple[Fleet, Imager]:
 
 def fly_formation(run: Run[FormationMission, Renderer]) -> None:
     (fleet, imager), software = make_world(run), make_software(run)
-    free_miss_m, reach_m = free_miss_and_reach_m(fleet.craft[:, :6], fleet.orbit, run.mission.craft)
-    fly(
-        fleet,
-        imager,
-        software,
-        (lambda _: log_sightings(run, software.sightings)) if run.keeps_history else None,
-    )
-    score(run, fleet)
-    run.row["hit"] = run.row["miss_m"] < run.setup.body.mesh.mean_diameter_m / 2
-    run.row.update(free_miss_m=free_miss_m, reach_m=reach_m, reachable=free_miss_m <= reach_m)
-    run.row.update(used=software.estimator.used, refused=software.estimator.refused)
-    if free_miss_m > reach_m:
+    run.row["hit"] = False
+    scorer = Scorer(run, fleet, software)
+    fly(fleet, imager, software, scorer.watch)
+    scorer.finish(imager)
+    if not run.row["reachable"]:
         raise RunFailed("the start is out of reach: full thrust all the way cannot fly out its miss")
     if not software.estimator.used:
         raise RunFailed("the target was never acquired")

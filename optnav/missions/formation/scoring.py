@@ -1,7 +1,6 @@
 """A formation's true flight as its history, its row of runs.csv, and the summary."""
 
 import math
-from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -9,17 +8,31 @@ import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.dynamics.relative import Forces, propagate
-from optnav.geometry.rotations import look_along, unit
+from optnav.geometry.rotations import unit
 from optnav.missions.formation.config import CraftConfig, FormationMission
+from optnav.missions.formation.software import FormationSoftware
 from optnav.missions.formation.truth import Fleet
+from optnav.missions.imaging import Imager
 from optnav.missions.run import Run
+from optnav.missions.scoring import (
+    Rows,
+    Sightings,
+    arrival_summary,
+    cross_track_nees,
+    score_miss,
+    sight_errors,
+)
+from optnav.navigation.line_of_sight import ACROSS
+from optnav.navigation.signals import Readings
+from optnav.render.stage import ray_distance
+from optnav.shapes import Body
 
 PLANE_LIMIT_DEG = 30.0
 PLANE_FROM_S = 240.0
 """The paper's plane is within its limit from this time on."""
 
 
-def free_miss_and_reach_m(states: Array, orbit: Array, craft: CraftConfig) -> tuple[float, float]:
+def _free_miss_and_reach_m(states: Array, orbit: Array, craft: CraftConfig) -> tuple[float, float]:
     """The centroid's miss with no control, and how far full thrust all the way could move it."""
     center = states.mean(axis=0)
     to_go_s = max(-float(center[:3] @ center[3:] / (center[3:] @ center[3:])), 0.0)
@@ -37,16 +50,23 @@ def _plane_deg(offsets: Array, sun: Array) -> Array:
     )
 
 
-def score(run: Run[FormationMission, Any], fleet: Fleet) -> None:
-    """At the centroid's closest approach. The miss is seen as by the craft, with the Sun toward +x."""
+def _hits(body: Body, time_s: float, state: Array) -> bool:
+    """Whether the straight path through a state meets the mesh, as that is turned at the time."""
+    position, velocity = state.reshape(2, 3) @ body.spin.body_from_inertial(time_s).T
+    ahead = unit(velocity)
+    start = position - (position @ ahead + 2 * body.mesh.radius_m) * ahead
+    return ray_distance(body.mesh, start, ahead) < math.inf
+
+
+def _score_track(run: Run[FormationMission, Any], fleet: Fleet, body: Body) -> None:
+    """It ends at the centroid's closest approach."""
     times, track = (np.array(column) for column in zip(*fleet.track, strict=True))
     center, sun = track[:, :, :6].mean(axis=1), unit(-fleet.orbit[:3])
     offsets = track[:, :, :3] - center[:, None, :3]
-    x, y, _ = look_along(center[-1, 3:], sun)
-    miss = np.array([-y, x]) @ center[-1, :3]
     propellant_kg = run.mission.craft.mass_kg * (1 - track[:, :, 6])
     plane_deg = _plane_deg(offsets, sun)
-    run.row.update(miss_m=math.hypot(*miss), miss_x_m=miss[0], miss_y_m=miss[1])
+    score_miss(run, body, fleet.time_s, center[-1], sun)
+    run.row["hit"] = _hits(body, fleet.time_s, center[-1])
     for i, j in combinations(range(len(fleet.craft)), 2):
         run.row[f"side_{i + 1}{j + 1}_m"] = math.dist(offsets[-1, i], offsets[-1, j])
     run.row.update(propellant_kg=propellant_kg[-1].mean(), propellant_max_kg=propellant_kg[-1].max())
@@ -56,17 +76,38 @@ def score(run: Run[FormationMission, Any], fleet: Fleet) -> None:
         plane_final_deg=plane_deg[-1],
         plane_settled_s=math.nan if plane_deg[-1] > PLANE_LIMIT_DEG else outside.max(initial=0.0),
         lidar_dropouts=fleet.dropouts,
-        flight_s=fleet.time_s,
+        duration_s=fleet.time_s,
     )
     run.log(
         "track", time_s=times, offsets_m=offsets, propellant_kg=propellant_kg, plane_deg=plane_deg, sun=sun
     )
 
 
-def summarize(mission: FormationMission, rows: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    """The radius about the asteroid's center that holds half of all runs, failed ones too."""
-    misses = [math.inf if row.get("miss_m") is None else row["miss_m"] for row in rows]
-    return {
-        "cep_m": np.median(misses) if misses else None,
-        "out_of_reach": sum(row.get("reachable") is False for row in rows),
-    }
+class Scorer:
+    """Sees both sides, and changes neither."""
+
+    def __init__(self, run: Run[FormationMission, Any], fleet: Fleet, software: FormationSoftware) -> None:
+        self._run, self._fleet, self._software, self._sightings = run, fleet, software, Sightings(run)
+        self._free_miss_m, self._reach_m = _free_miss_and_reach_m(
+            fleet.craft[:, :6], fleet.orbit, run.mission.craft
+        )
+        self._last: tuple[Array, Array] | None = None
+        """The filter's error and covariance at the last sighting."""
+
+    def watch(self, readings: Readings) -> None:
+        if sightings := self._software.sightings:
+            self._sightings.add(sightings)
+            estimate = self._software.estimator.filter
+            self._last = sight_errors(self._fleet.craft[0, :6], estimate.state, estimate.covariance)
+
+    def finish(self, imager: Imager) -> None:
+        run, free_miss_m, reach_m = self._run, self._free_miss_m, self._reach_m
+        _score_track(run, self._fleet, imager.renderer.body)
+        run.row.update(free_miss_m=free_miss_m, reach_m=reach_m, reachable=free_miss_m <= reach_m)
+        self._sightings.finish(imager.counts())
+        run.row["nees"] = cross_track_nees(*self._last) if self._last else math.nan
+
+
+def summarize(mission: FormationMission, rows: Rows) -> dict[str, Any]:
+    out_of_reach = sum(row.get("reachable") is False for row in rows)
+    return arrival_summary(rows, len(ACROSS)) | {"out_of_reach": out_of_reach}

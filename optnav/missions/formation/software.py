@@ -13,7 +13,7 @@ from optnav.core.arrays import Array
 from optnav.dynamics.relative import Forces, propagate
 from optnav.guidance.formation import FormationLaw
 from optnav.missions.formation.config import CraftConfig, FormationFilter, LidarConfig
-from optnav.missions.impact.estimator import Estimator
+from optnav.navigation.estimator import Estimator
 from optnav.navigation.line_of_sight import coast_noise, coast_transition
 from optnav.navigation.neighbors import NeighborFilter
 from optnav.navigation.signals import Command, Readings, Shot
@@ -34,6 +34,7 @@ class FormationPlan:
 
     orbit: Array
     """The asteroid's position and velocity from the Sun at time zero."""
+    step_s: float
     craft: CraftConfig
     lidar: LidarConfig
     cadence: FormationFilter
@@ -55,8 +56,8 @@ class FormationSoftware:
         self.sightings: list[tuple[Sighting, bool]] = []
         """Of the last step, each with whether the filter used it."""
         count, craft = len(neighbors.relative), plan.craft
-        self._law, self._step_s, self._share = law, craft.step_s, np.full(count, 1 / count)
-        self._noise_s = craft.thrust_sigma**2 * craft.step_s + craft.thrust_bias_sigma**2 * _BIAS_TIME_S
+        self._law, self._step_s, self._share = law, plan.step_s, np.full(count, 1 / count)
+        self._noise_s = craft.thrust_sigma**2 * plan.step_s + craft.thrust_bias_sigma**2 * _BIAS_TIME_S
         self._sigmas = (
             max(plan.lidar.position_sigma_m, _LEAST_LIDAR),
             max(plan.lidar.velocity_sigma_mps, _LEAST_LIDAR),
@@ -64,9 +65,9 @@ class FormationSoftware:
         self._thrust, self._thrust_squares = np.zeros((count, 3)), 0.0
         self._first = np.concatenate([estimator.filter.state[:6], np.zeros(6)])
         """The first craft's position, velocity, thrust and gravity."""
-        held = np.vstack([craft.step_s**2 / 2 * np.eye(3), craft.step_s * np.eye(3)])
-        self._reckon = np.hstack([coast_transition(craft.step_s), held, held])
-        self._next_shot_s, self._fruitless = 0.0, 0
+        held = np.vstack([plan.step_s**2 / 2 * np.eye(3), plan.step_s * np.eye(3)])
+        self._reckon = np.hstack([coast_transition(plan.step_s), held, held])
+        self._next_shot_s = 0.0
 
     def step(self, readings: Readings) -> Command:
         now, first, neighbors = readings.time_s, self._first, self.neighbors
@@ -93,7 +94,6 @@ class FormationSoftware:
         estimator.push(self._first[:6] - estimator.filter.state[:6], coast_noise(span_s, density))
         for picture in readings.pictures:
             sighting = self.tracker.measure(picture, self._forecast(now, picture.shot.time_s))
-            self._fruitless = 0 if sighting else self._fruitless + 1
             if sighting:
                 sightings.append((sighting, estimator.take(sighting, now)))
                 self._first[:6] = estimator.filter.state[:6]
@@ -103,23 +103,14 @@ class FormationSoftware:
     def _forecast(self, now: float, time_s: float) -> Forecast:
         position = self._first[:3] + (time_s - now) * self._first[3:6]
         sun = -self.plan.orbit[:3] - time_s * self.plan.orbit[3:]
-        model = self.tracker.target.model
-        attitude = model.body.spin.body_from_inertial(time_s) if model else None
-        return Forecast(-position, self.estimator.position_at(time_s)[1], sun, attitude)
+        return self.tracker.target.forecast(time_s, position, self.estimator.position_at(time_s)[1], sun)
 
     def _plan_shot(self, now: float, time_s: float) -> tuple[Shot, ...]:
-        """Pictures come faster as the time to go falls, and fast while the asteroid is being sought."""
-        state, cadence = self._first[:6], self.plan.cadence
+        state = self._first[:6]
         self._first[9:] = (propagate(Forces(), self.plan.orbit, state, 1.0)[1] - state)[3:]
         to_go_s = -float(state[:3] @ state[3:] / (state[3:] @ state[3:])) - (time_s - now)
         if to_go_s < _LAST_PICTURE_S:
             self._next_shot_s = math.inf
             return ()
-        shortest_s, interval_s = (
-            max(cadence.min_interval_s, self.plan.delay_s),
-            cadence.interval_fraction * to_go_s,
-        )
-        if not self.tracker.locked:
-            interval_s = min(interval_s, shortest_s * 1.1 ** min(self._fruitless, 200))
-        self._next_shot_s = time_s + max(interval_s, shortest_s)
+        self._next_shot_s = time_s + self.plan.cadence.interval_s(to_go_s, self.plan.delay_s, self.tracker)
         return (self.tracker.plan(time_s, self._forecast(now, time_s)),)

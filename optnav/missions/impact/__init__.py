@@ -2,8 +2,9 @@
 
 from optnav.missions.impact.config import ImpactMission
 from optnav.missions.impact.flight import fly_impact, prepare
-from optnav.missions.impact.scoring import summarize
 from optnav.missions.mission import Kind
+from optnav.missions.scoring import arrival_summary
+from optnav.navigation.line_of_sight import ACROSS
 
 KIND = Kind(
     ImpactMission,
@@ -11,6 +12,6 @@ KIND = Kind(
     fly_impact,
     columns=("miss_m", "hit", "delta_v_mps"),
     plugins=("finder", "filter", "guidance"),
-    summarize=summarize,
+    summarize=lambda _, rows: arrival_summary(rows, len(ACROSS)),
     histories=500,
 )

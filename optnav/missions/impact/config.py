@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from optnav.core.config import Config, Vector
 from optnav.guidance.burns import BurnErrors
 from optnav.missions.homing import HomingMission
+from optnav.navigation.estimator import FilterConfig
 
 
 class ApproachConfig(Config):
@@ -26,7 +27,7 @@ class ApproachConfig(Config):
 
 
 class OrbitConfig(Config):
-    """Heliocentric states at time zero (J2000 axes), and the craft under solar pressure."""
+    """Heliocentric states at time zero (J2000 axes)."""
 
     position_km: Vector = (-80_768_079.149, -137_382_451.608, 2_507_154.394)
     """Of the body."""
@@ -36,12 +37,6 @@ class OrbitConfig(Config):
     """The paper gives none. This is 1 au from the Sun at the body's longitude, 0.07 au from the body."""
     earth_velocity_km_s: Vector = (25.676, -15.095, 0.0)
     """That of a circular orbit."""
-    mass_kg: float = Field(600.0, ge=1e-3)
-    """Of the craft."""
-    area_m2: float = Field(20.0, ge=0, le=1e6)
-    """Of the craft, toward the Sun."""
-    pressure_coefficient: float = Field(1.3, ge=0, le=2)
-    """1 for a black craft."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -61,6 +56,17 @@ class OrbitConfig(Config):
         return self
 
 
+class CraftConfig(Config):
+    """The craft, as solar pressure feels it."""
+
+    mass_kg: float = Field(600.0, ge=1e-3)
+    """It is taken as constant."""
+    area_m2: float = Field(20.0, ge=0, le=1e6)
+    """Toward the Sun."""
+    pressure_coefficient: float = Field(1.3, ge=0, le=2)
+    """1 for a black craft."""
+
+
 class PriorConfig(Config):
     """What the craft is told at the start. Each error is drawn for each run, with this 1σ."""
 
@@ -76,23 +82,6 @@ class PriorConfig(Config):
     """The body's brightness, averaged over a turn."""
     diameter_m: float | None = Field(None, gt=0, le=1e10)
     """The diameter that the craft is told. Default: the body's mean diameter, as in the paper."""
-
-
-class FilterConfig(Config):
-    """The filter on the line of sight, and how often it gets a picture."""
-
-    interval_fraction: float = Field(0.08, ge=1e-4, le=0.5)
-    """The time between pictures, over the time to go."""
-    min_interval_s: float = Field(1.0, ge=1e-3)
-    """The shortest time between pictures, and the pace of a search. It is never under the frame delay."""
-    process_noise_m2_s3: float = Field(1e-9, ge=0, le=1e6)
-    """Spectral density of the acceleration that straight flight leaves out."""
-    gate_sigma: float = Field(5.0, gt=0, le=1e100)
-    """A measurement is refused beyond this Mahalanobis distance from the prediction."""
-    bias_fraction: float = Field(0.02, ge=0, le=10)
-    """The least slowly changing error of a center found in an image, over the body's diameter (1σ)."""
-    bias_time_s: float = Field(300.0, gt=0)
-    """The correlation time of that error: about a sixth of the body's period."""
 
 
 class GuidanceConfig(Config):
@@ -118,6 +107,7 @@ class ImpactMission(HomingMission):
 
     approach: ApproachConfig = Field(default_factory=ApproachConfig)
     orbit: OrbitConfig = Field(default_factory=OrbitConfig)
+    craft: CraftConfig = Field(default_factory=CraftConfig)
     burns: ImpactBurnErrors = Field(default_factory=ImpactBurnErrors)
     prior: PriorConfig = Field(default_factory=PriorConfig)
     filter: FilterConfig = Field(default_factory=FilterConfig)

@@ -7,10 +7,9 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.core.seeds import stream
-from optnav.missions.equipment import make_tracker, turned
+from optnav.missions.equipment import make_estimator, make_tracker, turned
 from optnav.missions.imaging import Imager
 from optnav.missions.impact.config import ImpactMission, PriorConfig
-from optnav.missions.impact.estimator import Estimator
 from optnav.missions.impact.scoring import Scorer
 from optnav.missions.impact.software import FlightPlan, ImpactSoftware
 from optnav.missions.impact.truth import forces_on, heliocentric, start_state
@@ -90,18 +89,14 @@ def make_software(run: Run[ImpactMission, Setup]) -> ImpactSoftware:
         brightness_m2=setup.brightness_m2 * dimming if setup.brightness_m2 else None,
     )
     tracker = make_tracker(run, mission.tracker, target, setup.renderer.stars)
-    bias_m = mission.filter.bias_fraction * target.diameter_m if run.measurements == "images" else 0.0
-    estimator = Estimator(
-        state, covariance, mission.filter, tracker.geometry, bias_m, run.plugins.get("filter")
-    )
+    estimator = make_estimator(run, mission.filter, tracker, state, covariance)
     plan = FlightPlan(
         heliocentric(mission.orbit),
-        forces_on(mission.orbit),
+        forces_on(mission.craft),
         tuple(1000 * range_km for range_km in mission.guidance.burn_ranges_km),
         mission.burns,
         mission.filter,
         mission.imaging.delay_s,
-        target.model.body.spin if target.model else None,
     )
     return ImpactSoftware(plan, tracker, estimator, run.plugins.get("guidance"))
 
@@ -110,7 +105,7 @@ def make_world(run: Run[ImpactMission, Setup]) -> tuple[Impactor, Imager]:
     """The truth of one run."""
     mission, renderer = run.mission, _renderer(run)
     state = start_state(mission.approach, mission.orbit)
-    orbits, forces = heliocentric(mission.orbit), forces_on(mission.orbit, renderer.body)
+    orbits, forces = heliocentric(mission.orbit), forces_on(mission.craft, renderer.body)
     craft = Impactor(state, orbits, forces, renderer.body, mission.burns, run.rng(_BURNS))
     return craft, Imager(run, mission.imaging, renderer)
 
@@ -120,7 +115,7 @@ def fly_impact(run: Run[ImpactMission, Setup]) -> None:
     scorer = Scorer(run, craft, software)
     run.row["hit"] = False
     fly(craft, imager, software, scorer.watch)
-    scorer.finish()
+    scorer.finish(imager)
     if not software.estimator.used:
         raise RunFailed("the target was never acquired")
     if not software.burned:

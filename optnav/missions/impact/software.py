@@ -8,11 +8,10 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.dynamics.relative import Forces, propagate
 from optnav.geometry.rotations import unit
-from optnav.geometry.spin import Spin
 from optnav.guidance.burns import BurnErrors
-from optnav.guidance.predictive import GuidanceLaw, predictive_guidance
-from optnav.missions.impact.config import FilterConfig
-from optnav.missions.impact.estimator import Estimator
+from optnav.guidance.predictive import GuidanceLaw, commanded_impulse, predictive_guidance
+from optnav.navigation.ekf import check_finite
+from optnav.navigation.estimator import Estimator, FilterConfig
 from optnav.navigation.signals import Command, Readings
 from optnav.navigation.target import Forecast
 from optnav.navigation.tracker import Sighting, Tracker
@@ -31,8 +30,6 @@ class FlightPlan:
     burn_errors: BurnErrors
     cadence: FilterConfig
     delay_s: float
-    spin: Spin | None = None
-    """Known only where there is an onboard model."""
 
 
 class ImpactSoftware:
@@ -47,7 +44,7 @@ class ImpactSoftware:
         self.burned: list[int] = []
         """The places in the plan of the burns so far."""
         self._law = law or predictive_guidance
-        self._next_burn = self._fruitless = 0
+        self._next_burn, self._shortest_s = 0, plan.cadence.shortest_s(plan.delay_s)
         self._expected = self._forecast(0.0)
         self._range_m = self._closing_mps = 0.0
 
@@ -58,11 +55,9 @@ class ImpactSoftware:
             sighting = self.tracker.measure(picture, self._expected)
             if sighting:
                 self.sightings.append((sighting, estimator.take(sighting, now)))
-        self._fruitless = 0 if self.sightings else self._fruitless + 1
         if estimator.time_s < now:
             estimator.coast(now)
-        if not math.isfinite(estimator.filter.state.sum() + estimator.filter.covariance.sum()):
-            raise ArithmeticError("the filter's state or covariance is no longer finite")
+            check_finite(estimator.filter)
         position, velocity = estimator.filter.state[:3], estimator.filter.state[3:6]
         self._range_m = math.hypot(*position.tolist())
         self._closing_mps = -float(position @ velocity) / self._range_m
@@ -81,44 +76,34 @@ class ImpactSoftware:
         self._expected = self._forecast(shot_s)
         return Command(until_s, (self.tracker.plan(shot_s, self._expected),))
 
-    @property
-    def _shortest_s(self) -> float:
-        return max(self.plan.cadence.min_interval_s, self.plan.delay_s)
-
     def _time_to(self, range_m: float) -> float:
         return (self._range_m - range_m) / self._closing_mps if self._closing_mps > 0 else -math.inf
 
     def _interval_s(self, due: int) -> float:
         """Until the next picture is in. The last before a burn comes in as the burn is due."""
-        interval_s = self.plan.cadence.interval_fraction * self._time_to(0.0)
-        if not self.tracker.locked:  # a search is quick at first, and eases off if it finds nothing
-            interval_s = min(interval_s, self._shortest_s * 1.05 ** min(self._fruitless, 500))
-        elif self.estimator.used < _SIGHTINGS_TO_BURN:
-            interval_s /= _SIGHTINGS_TO_BURN
-        interval_s = max(interval_s, self._shortest_s)
         if due == len(self.plan.burn_ranges_m):
             return self._shortest_s
+        interval_s = self.plan.cadence.interval_s(self._time_to(0.0), self.plan.delay_s, self.tracker)
+        if self.tracker.locked and self.estimator.used < _SIGHTINGS_TO_BURN:
+            interval_s = max(interval_s / _SIGHTINGS_TO_BURN, self._shortest_s)
         left_s = self._time_to(self.plan.burn_ranges_m[due])
         return left_s if left_s < interval_s + self._shortest_s else interval_s
 
     def _forecast(self, time_s: float) -> Forecast:
-        position, covariance = self.estimator.position_at(time_s)
-        body, spin = self.plan.orbits[0], self.plan.spin
-        sun = -body[:3] - time_s * body[3:]
-        return Forecast(-position, covariance, sun, spin.body_from_inertial(time_s) if spin else None)
+        body = self.plan.orbits[0]
+        sun_m = -body[:3] - time_s * body[3:]
+        return self.tracker.target.forecast(time_s, *self.estimator.position_at(time_s), sun_m)
 
     def _burn(self, now: float) -> Array:
         """Aim at the near side of the body, on the line of sight to its center."""
-        plan, state = self.plan, self.estimator.filter.state[:6].copy()
+        plan, state = self.plan, self.estimator.filter.state[:6]
         orbits = propagate(plan.forces, plan.orbits, np.empty((0, 6)), now)[0]
 
         def coast(start: Array, duration_s: float) -> Array:
-            return propagate(plan.forces, orbits, np.asarray(start, dtype=float), duration_s)[1]
+            return propagate(plan.forces, orbits, start, duration_s)[1]
 
         aim_m = self.tracker.target.diameter_m / 2 * unit(state[:3])
-        delta_v = np.array(self._law(state, coast, aim_m), dtype=float)
-        if delta_v.shape != (3,) or not math.hypot(*delta_v) < 1e6:
-            raise ValueError(f"the guidance law gave {delta_v}, not a Δv of three finite numbers in m/s")
+        delta_v = commanded_impulse(self._law, state, coast, aim_m)
         covariance = np.zeros((6, 6))
         covariance[3:, 3:] = plan.burn_errors.covariance(delta_v)
         self.estimator.push(np.concatenate([np.zeros(3), delta_v]), covariance)

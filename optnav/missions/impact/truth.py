@@ -8,7 +8,7 @@ from optnav.core.arrays import Array
 from optnav.core.constants import GM_EARTH_M3_S2
 from optnav.dynamics.relative import Forces, solar_pressure
 from optnav.geometry.rotations import cross, unit
-from optnav.missions.impact.config import ApproachConfig, OrbitConfig
+from optnav.missions.impact.config import ApproachConfig, CraftConfig, OrbitConfig
 from optnav.shapes import Body
 
 
@@ -18,13 +18,13 @@ def heliocentric(orbit: OrbitConfig) -> Array:
     return np.asarray(1000 * np.array(rows))
 
 
-def forces_on(orbit: OrbitConfig, body: Body | None = None) -> Forces:
+def forces_on(craft: CraftConfig, body: Body | None = None) -> Forces:
     """The Sun, the Earth, solar pressure, and the body's gravity if it is given."""
     return Forces(
         gm_target_m3_s2=body.gm_m3_s2 if body else 0.0,
         target_radius_m=body.mesh.mean_diameter_m / 2 if body else 1.0,
         gm_third_m3_s2=GM_EARTH_M3_S2,
-        pressure_m3_s2=solar_pressure(orbit.area_m2, orbit.mass_kg, orbit.pressure_coefficient),
+        pressure_m3_s2=solar_pressure(craft.area_m2, craft.mass_kg, craft.pressure_coefficient),
     )
 
 

@@ -3,6 +3,7 @@
 from optnav.missions.intercept.config import InterceptMission
 from optnav.missions.intercept.flight import fly_intercept, prepare
 from optnav.missions.mission import Kind
+from optnav.missions.scoring import arrival_summary
 
 KIND = Kind(
     InterceptMission,
@@ -10,5 +11,6 @@ KIND = Kind(
     fly_intercept,
     columns=("miss_m", "hit", "delta_v_mps"),
     plugins=("finder", "filter", "guidance"),
+    summarize=lambda _, rows: arrival_summary(rows, states=6),
     histories=8,
 )

@@ -79,9 +79,9 @@ class InterceptGuidance(Config):
         (1500.0, 600.0, 250.0, 80.0), min_length=1, max_length=100
     )
     """When each burn is made."""
-    first_picture_before_s: float = Field(2600.0, gt=0)
+    first_image_before_s: float = Field(2600.0, gt=0)
     """When the camera starts."""
-    pictures_per_burn: int = Field(12, ge=2, le=10_000)
+    images_per_burn: int = Field(12, ge=2, le=10_000)
     """They are evenly spaced over the time between slews."""
     slew_s: float = Field(30.0, ge=0)
     """To turn the engine to a burn, and as long again to turn the camera back. No picture is taken meanwhile."""
@@ -98,11 +98,16 @@ class InterceptMission(HomingMission):
     burns: InterceptBurns = Field(default_factory=InterceptBurns)
     guidance: InterceptGuidance = Field(default_factory=InterceptGuidance)
 
+    def ignored_plugins(self) -> dict[str, str]:
+        if self.guidance.law != "pn-differenced":
+            return {}
+        return {"filter": "guidance.law = 'pn-differenced' has no filter. Choose 'pn-ukf' or 'predictive'."}
+
     def picture_spans_s(self) -> list[tuple[float, float]]:
         """How long before arrival each burn's first and last pictures are. The last is in as the slew begins."""
         plan = self.guidance
         starts = [
-            plan.first_picture_before_s,
+            plan.first_image_before_s,
             *(before_s - plan.slew_s for before_s in plan.burns_before_s[:-1]),
         ]
         ends = [before_s + plan.slew_s + self.imaging.delay_s for before_s in plan.burns_before_s]
@@ -113,10 +118,10 @@ class InterceptMission(HomingMission):
         for before_s, (start_s, end_s) in zip(
             self.guidance.burns_before_s, self.picture_spans_s(), strict=True
         ):
-            if start_s < end_s + 1e-3 * self.guidance.pictures_per_burn:
+            if start_s < end_s + 1e-3 * self.guidance.images_per_burn:
                 raise ValueError(
                     f"guidance.burns_before_s: there is no time for pictures before the burn at {before_s:g} s. "
-                    "The times must fall from guidance.first_picture_before_s on, with room between them "
+                    "The times must fall from guidance.first_image_before_s on, with room between them "
                     "for guidance.slew_s after one burn and before the next, and for imaging.delay_s."
                 )
         return self

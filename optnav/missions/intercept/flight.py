@@ -37,9 +37,9 @@ class Setup:
 
 def _timeline(mission: InterceptMission, arrival_s: float) -> tuple[tuple[float, int | None], ...]:
     guidance = mission.guidance
-    if guidance.first_picture_before_s > arrival_s:
+    if guidance.first_image_before_s > arrival_s:
         raise InputError(
-            f"guidance.first_picture_before_s = {guidance.first_picture_before_s:g}: the flight takes only "
+            f"guidance.first_image_before_s = {guidance.first_image_before_s:g}: the flight takes only "
             f"{arrival_s:,.0f} s. Lower it, or start earlier with orbit.true_anomaly_deg."
         )
     events: list[tuple[float, int | None]] = []
@@ -47,7 +47,7 @@ def _timeline(mission: InterceptMission, arrival_s: float) -> tuple[tuple[float,
         zip(guidance.burns_before_s, mission.picture_spans_s(), strict=True)
     ):
         events += [
-            (arrival_s - left_s, None) for left_s in np.linspace(*span_s, guidance.pictures_per_burn).tolist()
+            (arrival_s - left_s, None) for left_s in np.linspace(*span_s, guidance.images_per_burn).tolist()
         ]
         events.append((arrival_s - before_s, burn))
     return tuple(events)
@@ -70,7 +70,7 @@ def _check_view(plan: InterceptPlan, renderer: Renderer, images: bool) -> None:
         last_m = range_m
         if hidden_by_mars(phobos[:3], phobos[:3] + craft[:3]) or craft[:3] @ craft[3:] >= 0:
             raise InputError(
-                f"guidance.first_picture_before_s: {when} Phobos is behind Mars, or not yet drawing nearer. Lower it."
+                f"guidance.first_image_before_s: {when} Phobos is behind Mars, or not yet drawing nearer. Lower it."
             )
         if images and hidden_by_mars(phobos[:3], nominal.sun_m):
             raise InputError(f"orbit.sun_angle_deg: {when} Phobos is in Mars's shadow. Move the Sun.")
@@ -107,8 +107,6 @@ def make_software(run: Run[InterceptMission, Setup]) -> InterceptSoftware:
     sigmas = _start_sigmas(mission)
     navigator: Navigator
     if mission.guidance.law == "pn-differenced":
-        if "filter" in run.plugins:
-            raise RunFailed("pn-differenced has no filter to replace: choose another guidance.law")
         navigator = DifferencingNavigator(
             plan.nominal, sigmas[0] + sigmas[3] * plan.nominal.arrival_s, tracker.geometry
         )
@@ -137,6 +135,6 @@ def fly_intercept(run: Run[InterceptMission, Setup]) -> None:
     run.row["hit"] = False
     scorer = InterceptScorer(run, craft, software)
     fly(craft, imager, software, scorer.watch)
-    scorer.finish()
+    scorer.finish(imager)
     if not software.burned:
         raise RunFailed("the target was not seen in time for any burn")

@@ -13,7 +13,7 @@ from optnav.geometry.rotations import unit
 from optnav.guidance.pulsed import sight_rate
 from optnav.missions.intercept.encounter import MARS, Encounter
 from optnav.navigation.differencing import differenced_rate, with_sight
-from optnav.navigation.ekf import Filter
+from optnav.navigation.ekf import Filter, check_finite, was_used
 from optnav.navigation.line_of_sight import coast_noise, coast_transition
 from optnav.navigation.tracker import Sighting
 from optnav.navigation.ukf import BatchModel, Ukf
@@ -82,7 +82,8 @@ class UkfNavigator:
         noise = sighting.covariance_px2 + _LEAST_SIGMA_PX**2 * np.eye(2)
         # Outliers do not come in rows, so after two it is the estimate that is wrong.
         gate = _GATE if self._refusals < _REFUSALS_TO_YIELD and not sighting.acquired else math.inf
-        used = self.filter.update(sighting.center_px, model, noise, gate=gate)
+        used = was_used(self.filter.update(sighting.center_px, model, noise, gate=gate))
+        check_finite(self.filter)
         self._fresh, self._refusals = self._fresh + used, 0 if used else self._refusals + 1
         return used
 

@@ -8,7 +8,7 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.dynamics.relative import propagate
 from optnav.guidance.burns import BurnErrors
-from optnav.guidance.predictive import GuidanceLaw, Propagator
+from optnav.guidance.predictive import GuidanceLaw, Propagator, commanded_impulse
 from optnav.guidance.pulsed import series_propagator
 from optnav.missions.intercept.encounter import MARS, Encounter
 from optnav.missions.intercept.navigators import Navigator
@@ -56,10 +56,10 @@ class InterceptSoftware:
         self._events.popleft()
         if burn is not None:
             return Command(now + _IMPULSE_S, delta_v_mps=self._burn(now, burn))
-        time_s, nominal = max(time_s, now + _IMPULSE_S), self.plan.nominal
-        position, covariance = self.navigator.forecast(time_s)
-        attitude = nominal.spin.body_from_inertial(time_s) if self.tracker.target.model else None
-        forecast = Forecast(-position, covariance, nominal.sun_m, attitude)
+        time_s = max(time_s, now + _IMPULSE_S)
+        forecast = self.tracker.target.forecast(
+            time_s, *self.navigator.forecast(time_s), self.plan.nominal.sun_m
+        )
         self._forecasts[shot := self.tracker.plan(time_s, forecast)] = forecast
         return Command(time_s, (shot,))
 
@@ -67,14 +67,12 @@ class InterceptSoftware:
         phobos = propagate(MARS, self.plan.nominal.phobos, np.empty((0, 6)), now)[0]
         if self.plan.series:
             return series_propagator(MARS.gm_primary_m3_s2, phobos)
-        return lambda state, span_s: propagate(MARS, phobos, np.asarray(state, dtype=float), span_s)[1]
+        return lambda state, span_s: propagate(MARS, phobos, state, span_s)[1]
 
     def _burn(self, now: float, place: int) -> Array | None:
         if (state := self.navigator.solve(now)) is None:
             return None
-        delta_v = np.array(self._law(state, self._propagator(now), np.zeros(3)), dtype=float)
-        if delta_v.shape != (3,) or not np.abs(delta_v).max() < 1e6:
-            raise ValueError(f"the guidance law gave {delta_v}, not a Δv of three finite numbers in m/s")
+        delta_v = commanded_impulse(self._law, state, self._propagator(now), np.zeros(3))
         self.navigator.burn(delta_v, self.plan.burn_errors.covariance(delta_v))
         self.burned.append(place)
         return delta_v

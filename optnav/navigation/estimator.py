@@ -1,22 +1,51 @@
-"""The impactor's relative navigation: straight flight, corrected by lines of sight."""
+"""Navigation on a target's center: straight flight, corrected by lines of sight."""
 
 import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from pydantic import Field
 
 from optnav.core.arrays import Array
+from optnav.core.config import Config
 from optnav.geometry.camera import Camera
-from optnav.missions.impact.config import FilterConfig
-from optnav.navigation.ekf import Ekf, Filter
+from optnav.navigation.ekf import Ekf, Filter, check_finite, was_used
 from optnav.navigation.line_of_sight import along_track, center_model, coast_noise, coast_transition
-from optnav.navigation.tracker import Sighting
+from optnav.navigation.tracker import Sighting, Tracker
 
 _SIZE = 9
 _REFUSALS_TO_YIELD = 3
 _LEAST_SIGMA_PX = 0.02
 """No finder is believed beyond this in a single picture."""
+
+
+class FilterConfig(Config):
+    """The filter on the line of sight, and how often it gets a picture."""
+
+    interval_fraction: float = Field(0.08, ge=1e-4, le=0.5)
+    """The time between pictures, over the time to go."""
+    min_interval_s: float = Field(1.0, ge=1e-3)
+    """The shortest time between pictures, and the pace of a search. It is never under the frame delay."""
+    process_noise_m2_s3: float = Field(1e-9, ge=0, le=1e6)
+    """Spectral density of the acceleration that straight flight leaves out."""
+    gate_sigma: float = Field(5.0, gt=0, le=1e100)
+    """A measurement is refused beyond this Mahalanobis distance from the prediction."""
+    bias_fraction: float = Field(0.02, ge=0, le=10)
+    """The least slowly changing error of a center found in an image, over the body's diameter (1σ)."""
+    bias_time_s: float = Field(300.0, gt=0)
+    """The correlation time of that error: about a sixth of the body's period."""
+
+    def shortest_s(self, delay_s: float) -> float:
+        """Between pictures, which take `delay_s` to come in."""
+        return max(self.min_interval_s, delay_s)
+
+    def interval_s(self, to_go_s: float, delay_s: float, tracker: Tracker) -> float:
+        """Pictures come faster as the time to go falls. A search is quick, and eases off if it finds nothing."""
+        interval_s, shortest_s = self.interval_fraction * to_go_s, self.shortest_s(delay_s)
+        if not tracker.locked:
+            interval_s = min(interval_s, shortest_s * 1.05 ** min(tracker.unanswered + 1, 500))
+        return max(interval_s, shortest_s)
 
 
 def _white_noise(sighting: Sighting) -> Array:
@@ -43,7 +72,7 @@ class Estimator:
         least_bias_m: float,
         make_filter: Callable[[Array, Array], Filter] | None = None,
     ) -> None:
-        self.time_s, self.used, self.refused = 0.0, 0, 0
+        self.time_s, self.used = 0.0, 0
         self._config, self._camera = config, camera
         self._bias_m = self._least_bias_m = max(least_bias_m, 1e-6)
         self._streak, self._last_used_s = 0, 0.0
@@ -89,8 +118,9 @@ class Estimator:
 
         def update(gate: float) -> bool:
             along = along_track(self.filter.state)
-            used = self.filter.update(sighting.center_px, model, noise, gate=gate, uncorrected=along)
-            return used is None or bool(used)  # a user's filter that has no gate may return nothing
+            return was_used(
+                self.filter.update(sighting.center_px, model, noise, gate=gate, uncorrected=along)
+            )
 
         used = update(self._config.gate_sigma**2)
         if not used and (sighting.acquired or self._streak + 1 >= _REFUSALS_TO_YIELD):
@@ -98,7 +128,8 @@ class Estimator:
             off_px = math.dist(sighting.center_px, model(self.filter.state)[0])
             self._doubt(off_px * range_m / self._camera.fx_px)
             used = update(math.inf)
-        self.used, self.refused = self.used + used, self.refused + (not used)
+        check_finite(self.filter)
+        self.used += used
         self._streak, self._last_used_s = (0, time_s) if used else (self._streak + 1, self._last_used_s)
         return used
 

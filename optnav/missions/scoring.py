@@ -1,0 +1,101 @@
+"""What missions score alike: the miss, the pictures, and their keys of summary.json."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from optnav.core.arrays import Array
+from optnav.core.statistics import nees, nees_band
+from optnav.geometry.rotations import look_along
+from optnav.missions.run import Run
+from optnav.navigation.line_of_sight import ACROSS, los_from_inertial
+from optnav.navigation.tracker import Sighting
+from optnav.render import CameraConfig, Renderer, View
+from optnav.shapes import Body
+
+Rows: TypeAlias = Sequence[Mapping[str, Any]]
+_OUTLINES = 8
+_OUTLINE_PX = 160
+
+
+class Sightings:
+    """Counts a run's measured centers, and adds them to its history."""
+
+    def __init__(self, run: Run[Any, Any]) -> None:
+        self._run, self._used, self._refused, self._first_s = run, 0, 0, math.nan
+
+    def add(self, sightings: Iterable[tuple[Sighting, bool]]) -> None:
+        """Each comes with whether the filter used it."""
+        for sighting, used in sightings:
+            if not self._used + self._refused:
+                self._first_s = sighting.time_s
+            self._used, self._refused = self._used + used, self._refused + (not used)
+            if self._run.keeps_history:
+                self._run.log(
+                    "sightings",
+                    time_s=sighting.time_s,
+                    center_px=sighting.center_px,
+                    sigma_px=np.sqrt(sighting.covariance_px2.diagonal()),
+                    used=used,
+                )
+
+    def finish(self, counts: Mapping[str, int]) -> None:
+        """Fill the run's columns, from the imager's `counts`."""
+        self._run.row.update(
+            counts,
+            images_unused=counts["images"] - self._used,
+            images_refused=self._refused,
+            acquired_s=self._first_s,
+        )
+
+
+def _silhouette(body: Body, camera_from_body: Array) -> tuple[Array, float]:
+    """The body from afar, centered, and the size of a pixel there."""
+    pixel_m, focal_px = 2.05 * body.mesh.radius_m / _OUTLINE_PX, 1e6
+    camera = CameraConfig(width=_OUTLINE_PX, height=_OUTLINE_PX, fx_px=focal_px, psf_sigma_px=0, samples=1)
+    view = View(-pixel_m * focal_px * camera_from_body[2], camera_from_body, -camera_from_body[2])
+    return Renderer(body, camera).render(view, truth=True).mask, pixel_m
+
+
+def score_miss(run: Run[Any, Any], body: Body, time_s: float, state: Array, sun_m: Array) -> None:
+    """Fill in the miss of a state at its closest approach. The first runs also log the body's outline.
+
+    Both are as a camera on the approach would see them, with the Sun to the right.
+    """
+    x, y, z = look_along(state[3:], sun_m)
+    plane = np.array([-y, x, z])
+    miss = plane[:2] @ state[:3]
+    run.row.update(miss_m=math.hypot(*miss), miss_x_m=miss[0], miss_y_m=miss[1])
+    if run.keeps_history and (run.index < _OUTLINES or run.film.limit):
+        mask, pixel_m = _silhouette(body, plane @ body.spin.body_from_inertial(time_s).T)
+        run.log("outline", mask=mask, pixel_m=pixel_m)
+
+
+def sight_errors(truth: Array, state: Array, covariance: Array) -> tuple[Array, Array]:
+    """An estimate's error of position and velocity, and its covariance, in the true line of sight's frame."""
+    los = np.zeros((6, 6))
+    los[:3, :3] = los[3:, 3:] = los_from_inertial(truth[:3])
+    return los @ (state[:6] - truth), los @ covariance[:6, :6] @ los.T
+
+
+def cross_track_nees(error: Array, covariance: Array) -> float:
+    """Of what `sight_errors` gives."""
+    return nees(error[ACROSS], covariance[ACROSS][:, ACROSS])
+
+
+def cep_m(rows: Rows) -> float:
+    """The radius that holds half of all runs. One that never arrived counts as outside any."""
+    misses = [math.inf if row.get("miss_m") is None else row["miss_m"] for row in rows]
+    return float(np.median(misses)) if misses else math.nan
+
+
+def arrival_summary(rows: Rows, states: int) -> dict[str, Any]:
+    """Hits, the CEP, and the 95% band for the mean of a `nees` of so many states."""
+    scored = sum(row.get("nees") is not None for row in rows)
+    return {
+        "hits": sum(bool(row.get("hit")) for row in rows),
+        "cep_m": cep_m(rows),
+        "nees_band": nees_band(states, scored) if scored else None,
+    }
