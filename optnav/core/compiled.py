@@ -22,9 +22,9 @@ class _LeanCache(FunctionCache):  # type: ignore[misc]
             return super().load_overload(sig, target_context)
 
 
-def _compiled(function: F, **options: Any) -> F:
+def _compiled(function: F, nogil: bool = True, **options: Any) -> F:
     # Numba's own `parallel=True` is not used: it compiles slowly, and its pools do not all survive a fork.
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
+    dispatcher = numba.njit(nogil=nogil, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     # Numba caches beside the source, or else in the user's cache folder. With neither writable, it raises.
     with contextlib.suppress(RuntimeError):
         dispatcher._cache = _LeanCache(function)
@@ -34,6 +34,11 @@ def _compiled(function: F, **options: Any) -> F:
 def kernel(function: F) -> F:
     """Compile with strict IEEE arithmetic. Division by zero gives inf or NaN, as in NumPy."""
     return _compiled(function)
+
+
+def brief_kernel(function: F) -> F:
+    """A `kernel` that keeps the GIL, since it is over sooner than another thread could be woken."""
+    return _compiled(function, nogil=False)
 
 
 def fast_kernel(function: F) -> F:

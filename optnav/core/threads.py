@@ -1,6 +1,7 @@
 """Threads inside one process, for kernels that release the GIL."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -31,8 +32,38 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 
 
 def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    """`function` of each item, in order. `function` must not call `thread_map` itself."""
+    """`function` of each item, in order. If some fail, the first of those items' errors is raised.
+
+    The caller works too, and each thread takes items until none is left. So no thread sleeps between items,
+    and none is woken only to collect a result.
+    """
     threads = _limit or available_cores()
     if threads == 1 or len(items) < 2:
         return [function(item) for item in items]
-    return list(_pool(threads, os.getpid()).map(function, items))
+    waiting = deque(enumerate(items))
+    results: dict[int, R] = {}
+    errors: dict[int, Exception] = {}
+
+    def work() -> None:
+        while not errors:
+            try:
+                number, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[number] = function(item)
+            except Exception as error:
+                errors[number] = error
+
+    pool = _pool(threads - 1, os.getpid())
+    helpers = [pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
+    try:
+        work()
+    finally:
+        waiting.clear()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+    if errors:
+        raise errors[min(errors)]
+    return [results[number] for number in range(len(items))]

@@ -9,24 +9,26 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import kernel
+from optnav.core.compiled import inline_kernel, kernel
 from optnav.core.errors import InputError
+from optnav.core.lanes import WIDTH, aligned
 from optnav.shapes.mesh import Mesh
 
 MAX_FACETS = 128
-MAX_POINTS = 3 * MAX_FACETS
 
 
 class Facets(NamedTuple):
-    """What the kernels walk. Facets are in cluster order, and each cluster has its own copy of its points."""
+    """What the kernels walk. Facets are in cluster order, and points in the order of their first use.
 
-    first_facet: Array
-    """Cluster `c` holds facets `first_facet[c]` up to `first_facet[c + 1]`."""
-    first_point: Array
+    Eight facets of zeros end `corners` and `planes`, so that lanes can be read from any facet on.
+    """
+
+    first: Array
+    """`(clusters + 1, 2)`: each cluster's first facet, and the first point that no earlier cluster has."""
     points: Array
-    """`(3, n)`"""
+    """`(n, 4)`: x, y, z and relative albedo."""
     corners: Array
-    """`(m, 3)` indices into the points."""
+    """`(m, 4)`: three indices into the points, and a zero."""
     planes: Array
     """`(m, 4)`: the unit normal, and its product with any point of the facet."""
 
@@ -37,18 +39,19 @@ class Clusters:
 
     facets: Facets
     bounds: Array
-    """Per cluster: a sphere's center and radius, then the axis of its normals and the sine of their spread."""
+    """A column per cluster: a sphere's center and radius, then the axis of its normals and the sine of their spread."""
     mesh_facet: Array
     """Each facet's index in the mesh."""
-    mesh_vertex: Array
-    """Each point's index in the mesh."""
-    vertex_albedo: Array | None
+
+    def __len__(self) -> int:
+        return len(self.facets.first) - 1
 
     @cached_property
-    def albedo(self) -> Array:
-        """Relative albedo per point; empty where the mesh has none."""
-        given = self.vertex_albedo
-        return np.empty(0, np.float32) if given is None else given[self.mesh_vertex].astype(np.float32)
+    def normals(self) -> Array:
+        """`(n, 4)`: the unit normal at each point, weighted by the areas around it, and a zero."""
+        normals = np.zeros((len(self.facets.points), 4))
+        _sum_normals(self.facets.points, self.facets.corners, normals)
+        return normals.astype(np.float32)
 
 
 @kernel
@@ -81,52 +84,80 @@ def _cut(codes: Array) -> Array:
     return np.array([*starts, len(codes)])
 
 
-@kernel
-def _localize(first_facet: Array, corners: Array, slot: Array, first_point: Array, vertex: Array) -> None:
-    """Give each cluster its own run of points, and point `corners` at them."""
-    count = 0
-    for c in range(len(first_facet) - 1):
-        for f in range(first_facet[c], first_facet[c + 1]):
-            for k in range(3):
-                v = corners[f, k]
-                if slot[v] < first_point[c]:
-                    slot[v], vertex[count] = count, v
-                    count += 1
-                corners[f, k] = slot[v]
-        first_point[c + 1] = count
+@inline_kernel
+def _area_vector(points: Array, a: int, b: int, c: int) -> tuple[float, float, float]:
+    ux, uy, uz = points[b, 0] - points[a, 0], points[b, 1] - points[a, 1], points[b, 2] - points[a, 2]
+    vx, vy, vz = points[c, 0] - points[a, 0], points[c, 1] - points[a, 1], points[c, 2] - points[a, 2]
+    return uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
 
 
 @kernel
-def _fit_planes(points: Array, corners: Array, planes: Array) -> None:
-    x, y, z = points[0], points[1], points[2]
-    for f in range(len(corners)):
-        a, b, c = corners[f, 0], corners[f, 1], corners[f, 2]
-        ux, uy, uz, vx, vy, vz = x[b] - x[a], y[b] - y[a], z[b] - z[a], x[c] - x[a], y[c] - y[a], z[c] - z[a]
-        nx, ny, nz = uy * vz - uz * vy, uz * vx - ux * vz, ux * vy - uy * vx
+def _arrange(
+    vertices: Array, albedo: Array, indices: Array, order: Array, slot: Array,
+    points: Array, corners: Array, planes: Array,
+) -> None:  # fmt: skip
+    """Copy the facets in their new order, and their points as they come up. `slot` starts at -1."""
+    used = 0
+    for f in range(len(order)):
+        for k in range(3):
+            v = indices[order[f], k]
+            if slot[v] < 0:
+                points[used, 0], points[used, 1], points[used, 2] = (
+                    vertices[v, 0],
+                    vertices[v, 1],
+                    vertices[v, 2],
+                )
+                points[used, 3], slot[v] = albedo[v], used
+                used += 1
+            corners[f, k] = slot[v]
+        a = corners[f, 0]
+        nx, ny, nz = _area_vector(points, a, corners[f, 1], corners[f, 2])
         scale = 1 / (math.sqrt(nx * nx + ny * ny + nz * nz) + 1e-300)
         planes[f, 0], planes[f, 1], planes[f, 2] = nx * scale, ny * scale, nz * scale
-        planes[f, 3] = (nx * x[a] + ny * y[a] + nz * z[a]) * scale
+        planes[f, 3] = (nx * points[a, 0] + ny * points[a, 1] + nz * points[a, 2]) * scale
 
 
 @kernel
-def _fit_bounds(first_facet: Array, first_point: Array, points: Array, planes: Array, bounds: Array) -> None:
-    for c in range(len(bounds)):
-        b, farthest, cosine = bounds[c], 0.0, 1.0
+def _sum_normals(points: Array, corners: Array, normals: Array) -> None:
+    for f in range(len(corners)):
+        area = _area_vector(points, corners[f, 0], corners[f, 1], corners[f, 2])
         for k in range(3):
+            for axis in range(3):
+                normals[corners[f, k], axis] += area[axis]
+    for p in range(len(normals)):
+        x, y, z = normals[p, 0], normals[p, 1], normals[p, 2]
+        scale = 1 / (math.sqrt(x * x + y * y + z * z) + 1e-300)
+        normals[p, 0], normals[p, 1], normals[p, 2] = x * scale, y * scale, z * scale
+
+
+@kernel
+def _fit_bounds(first_facet: Array, points: Array, corners: Array, planes: Array, bounds: Array) -> None:
+    for c in range(len(first_facet) - 1):
+        for axis in range(3):
             low, high, total = math.inf, -math.inf, 0.0
-            for p in range(first_point[c], first_point[c + 1]):
-                low, high = min(low, points[k, p]), max(high, points[k, p])
             for f in range(first_facet[c], first_facet[c + 1]):
-                total += planes[f, k]
-            b[k], b[4 + k] = (low + high) / 2, total
-        for p in range(first_point[c], first_point[c + 1]):
-            x, y, z = points[0, p] - b[0], points[1, p] - b[1], points[2, p] - b[2]
-            farthest = max(farthest, x * x + y * y + z * z)
-        length = math.sqrt(b[4] * b[4] + b[5] * b[5] + b[6] * b[6]) + 1e-300
-        b[3], b[4], b[5], b[6] = math.sqrt(farthest) * (1 + 1e-9), b[4] / length, b[5] / length, b[6] / length
+                p, q, r = (
+                    points[corners[f, 0], axis],
+                    points[corners[f, 1], axis],
+                    points[corners[f, 2], axis],
+                )
+                low, high, total = min(low, min(p, q, r)), max(high, max(p, q, r)), total + planes[f, axis]
+            bounds[axis, c], bounds[4 + axis, c] = (low + high) / 2, total
+        nx, ny, nz, farthest, cosine = bounds[4, c], bounds[5, c], bounds[6, c], 0.0, 1.0
+        scale = 1 / (math.sqrt(nx * nx + ny * ny + nz * nz) + 1e-300)
         for f in range(first_facet[c], first_facet[c + 1]):
-            cosine = min(cosine, planes[f, 0] * b[4] + planes[f, 1] * b[5] + planes[f, 2] * b[6])
-        b[7] = math.sqrt(1 - cosine * cosine) + 1e-7 if cosine > 0 else 2.0
+            cosine = min(cosine, (planes[f, 0] * nx + planes[f, 1] * ny + planes[f, 2] * nz) * scale)
+            for k in range(3):
+                p = corners[f, k]
+                x, y, z = (
+                    points[p, 0] - bounds[0, c],
+                    points[p, 1] - bounds[1, c],
+                    points[p, 2] - bounds[2, c],
+                )
+                farthest = max(farthest, x * x + y * y + z * z)
+        bounds[3, c] = math.sqrt(farthest) * (1 + 1e-9)
+        bounds[4, c], bounds[5, c], bounds[6, c] = nx * scale, ny * scale, nz * scale
+        bounds[7, c] = math.sqrt(1 - cosine * cosine) + 1e-7 if cosine > 0 else 2.0
 
 
 def _build(mesh: Mesh) -> Clusters:
@@ -137,25 +168,29 @@ def _build(mesh: Mesh) -> Clusters:
         raise InputError("A mesh needs (n, 3) vertices and at least one row of (m, 3) facets.")
     if indices.min() < 0 or indices.max() >= len(vertices) or not np.abs(vertices).max() < 1e15:
         raise InputError("The mesh has a vertex that is not finite, or a facet index out of range.")
+    albedo = (
+        np.ones(len(vertices)) if mesh.albedo is None else np.require(mesh.albedo, np.float64, ("C", "W"))
+    )
+    if albedo.shape != (len(vertices),):
+        raise InputError("A mesh's albedo needs one number for each vertex.")
     low = np.array([axis.min() for axis in vertices.T])
     codes = np.empty(len(indices), np.int64)
     _morton_codes(vertices, indices, low, (2**21 - 2) / max(vertices.max() - low.min(), 1e-30), codes)
     order = np.argsort(codes, kind="stable").astype(np.int32)
     first_facet = _cut(codes[order])
-    corners, first_point = indices.take(order, axis=0), np.zeros_like(first_facet)
-    vertex = np.empty(corners.size, np.int32)
-    _localize(first_facet, corners, np.full(len(vertices), -1), first_point, vertex)
-    vertex = vertex[: first_point[-1]].copy()
-    points = np.stack([axis[vertex] for axis in vertices.T])
-    facets = Facets(first_facet, first_point, points, corners.view(np.uint32), np.empty((len(corners), 4)))
-    _fit_planes(points, facets.corners, facets.planes)
-    bounds = np.empty((len(first_facet) - 1, 8))
-    _fit_bounds(first_facet, first_point, points, facets.planes, bounds)
-    return Clusters(facets, bounds, order, vertex, mesh.albedo)
+    facets = Facets(
+        np.zeros((len(first_facet), 2), np.int64), aligned((len(vertices), 4), np.float64),
+        aligned((len(order) + WIDTH, 4), np.int32), aligned((len(order) + WIDTH, 4), np.float64),
+    )  # fmt: skip
+    _arrange(vertices, albedo, indices, order, np.full(len(vertices), -1, np.int32), *facets[1:])
+    bounds = np.zeros((8, len(first_facet) + WIDTH))
+    _fit_bounds(first_facet, *facets[1:], bounds)
+    newest = np.maximum.reduceat(facets.corners.ravel(), 4 * first_facet[:-1])
+    facets.first[:, 0], facets.first[1:, 1] = first_facet, np.maximum.accumulate(newest) + 1
+    return Clusters(facets, bounds, order)
 
 
 _built: WeakKeyDictionary[Mesh, Clusters] = WeakKeyDictionary()
-_normals: WeakKeyDictionary[Mesh, Array] = WeakKeyDictionary()
 
 
 def clusters_of(mesh: Mesh) -> Clusters:
@@ -163,10 +198,3 @@ def clusters_of(mesh: Mesh) -> Clusters:
     if mesh not in _built:
         _built[mesh] = _build(mesh)
     return _built[mesh]
-
-
-def point_normals(mesh: Mesh) -> Array:
-    """The vertex normal at each point of the mesh's clusters."""
-    if mesh not in _normals:
-        _normals[mesh] = mesh.vertex_normals.astype(np.float32).take(clusters_of(mesh).mesh_vertex, axis=0)
-    return _normals[mesh]

@@ -2,78 +2,134 @@
 
 import math
 
+import numpy as np
+
 from optnav.core.arrays import Array
-from optnav.core.compiled import kernel
+from optnav.core.compiled import brief_kernel, inline_kernel, kernel
+from optnav.core.lanes import (
+    WIDTH,
+    Lanes,
+    bits,
+    count,
+    every,
+    greatest,
+    least,
+    load,
+    maximum,
+    minimum,
+    pack,
+    ramp,
+    sqrt,
+    store,
+    where,
+)  # fmt: skip
+
+Extent = tuple[float, float, float, float]
+"""The least and greatest x, then the least and greatest y."""
+Region = tuple[float, float, float, float, float]
+"""An extent, and the least nearness that matters within it."""
+Grid = tuple[float, float, float, float]
+"""Sample `[j, i]` is at `(x + i dx, y + j dy)`, for `(x, y, dx, dy)`. For the camera these are x/z and y/z."""
+
+EVERYWHERE = (-math.inf, math.inf, -math.inf, math.inf, -math.inf)
+
+
+@inline_kernel
+def _along(frame: Array, axis: np.int64, x: Lanes, y: Lanes, z: Lanes) -> Lanes:
+    return (
+        frame[axis, 0] * (x - frame[3, 0])
+        + frame[axis, 1] * (y - frame[3, 1])
+        + frame[axis, 2] * (z - frame[3, 2])
+    )
+
+
+@inline_kernel
+def _lowest_ratio(across: Lanes, nearest: Lanes, farthest: Lanes) -> Lanes:
+    """The least `across / z` for 1/z in a range, which ends at infinity where z may be behind the camera."""
+    return across * where(across >= 0, farthest, nearest)
 
 
 @kernel
-def _lowest_ratio(across: float, z_near: float, z_far: float) -> float:
-    """The least `across / z` for z in a range that may reach behind the camera."""
-    if across >= 0:
-        return across / z_far
-    return across / z_near if z_near > 0 else -math.inf
+def list_boxes(
+    bounds: Array, clusters: int, frame: Array, central: bool, one_sided: bool, region: Region, other: Array,
+    boxes: Array,
+) -> tuple[int, Extent, Region]:  # fmt: skip
+    """List the clusters that a viewer may see in a region. The viewer is `central`, or far up the frame's z axis.
 
+    A column of `boxes` is a cluster's extent, its greatest nearness and its index. Eight columns that overlap
+    nothing end the list. Returns its length, its whole extent, and its region as a distant viewer of the `other`
+    frame sees it.
 
-@kernel
-def camera_boxes(bounds: Array, pose: Array, closed: bool, field: Array, boxes: Array, extent: Array) -> int:
-    """List the clusters that may show in `field`, and return their count.
-
-    `pose` is `camera_from_body` over the camera's position. `field`, `extent` (which grows to hold all
-    boxes) and each box are the least and greatest x/z, then y/z. A box's fifth number is its cluster.
+    A ray to the Sun enters a closed mesh through a facet that faces away, so `one_sided` keeps those for the Sun.
     """
-    count = 0
-    for c in range(len(bounds)):
-        dx, dy, dz, r = (
-            bounds[c, 0] - pose[3, 0],
-            bounds[c, 1] - pose[3, 1],
-            bounds[c, 2] - pose[3, 2],
-            bounds[c, 3],
+    found, far = np.int64(0), every(math.inf)
+    lefts = tops = other_lefts = other_tops = other_floors = far
+    rights = bottoms = other_rights = other_bottoms = -far
+    for at in range(0, clusters, WIDTH):
+        px, py, pz, r = (
+            load(bounds, (0, at)),
+            load(bounds, (1, at)),
+            load(bounds, (2, at)),
+            load(bounds, (3, at)),
         )
-        away = dx * bounds[c, 4] + dy * bounds[c, 5] + dz * bounds[c, 6]
-        if closed and away > bounds[c, 7] * math.sqrt(dx * dx + dy * dy + dz * dz) + r:
-            continue
-        x = pose[0, 0] * dx + pose[0, 1] * dy + pose[0, 2] * dz
-        y = pose[1, 0] * dx + pose[1, 1] * dy + pose[1, 2] * dz
-        z = pose[2, 0] * dx + pose[2, 1] * dy + pose[2, 2] * dz
-        if z + r <= 0:
-            continue
-        left, right = _lowest_ratio(x - r, z - r, z + r), -_lowest_ratio(-x - r, z - r, z + r)
-        top, bottom = _lowest_ratio(y - r, z - r, z + r), -_lowest_ratio(-y - r, z - r, z + r)
-        if right >= field[0] and left <= field[1] and bottom >= field[2] and top <= field[3]:
-            boxes[count, 0], boxes[count, 1], boxes[count, 2], boxes[count, 3] = left, right, top, bottom
-            boxes[count, 4] = c
-            count += 1
-            extent[0], extent[1] = min(extent[0], left), max(extent[1], right)
-            extent[2], extent[3] = min(extent[2], top), max(extent[3], bottom)
-    return count
-
-
-@kernel
-def sun_spheres(bounds: Array, sun_frame: Array, closed: bool, spheres: Array) -> int:
-    """List the clusters that may cast a shadow as (x, y, height, radius, cluster), and return their count.
-
-    `sun_frame` is `sun_from_body` over the body origin's place in that frame, whose +z is toward the Sun.
-    A ray to the Sun enters a closed mesh through a facet that faces away, so the others cast nothing.
-    """
-    count, m = 0, sun_frame
-    for c in range(len(bounds)):
-        if closed and bounds[c, 4] * m[2, 0] + bounds[c, 5] * m[2, 1] + bounds[c, 6] * m[2, 2] > bounds[c, 7]:
-            continue
-        for k in range(3):
-            spheres[count, k] = (
-                m[k, 0] * bounds[c, 0] + m[k, 1] * bounds[c, 1] + m[k, 2] * bounds[c, 2] + m[3, k]
+        x, y = _along(frame, np.int64(0), px, py, pz), _along(frame, np.int64(1), px, py, pz)
+        z = _along(frame, np.int64(2), px, py, pz)
+        left, right, top, bottom, peak, keep = x - r, x + r, y - r, y + r, z + r, ramp(at) < clusters
+        if central:
+            keep &= peak > 0
+            farthest, peak = 1 / peak, where(z > r, 1 / (z - r), far)
+            left, right = _lowest_ratio(left, peak, farthest), -_lowest_ratio(-right, peak, farthest)
+            top, bottom = _lowest_ratio(top, peak, farthest), -_lowest_ratio(-bottom, peak, farthest)
+        keep &= (right >= region[0]) & (left <= region[1]) & (bottom >= region[2]) & (top <= region[3])
+        keep &= peak > region[4]
+        if one_sided and bits(keep):
+            nx, ny, nz, sine = (
+                load(bounds, (4, at)),
+                load(bounds, (5, at)),
+                load(bounds, (6, at)),
+                load(bounds, (7, at)),
             )
-        spheres[count, 3], spheres[count, 4] = bounds[c, 3], c
-        count += 1
-    return count
+            if central:
+                away = nx * (px - frame[3, 0]) + ny * (py - frame[3, 1]) + nz * (pz - frame[3, 2])
+                keep &= away <= sine * sqrt(x * x + y * y + z * z) + r
+            else:
+                keep &= nx * frame[2, 0] + ny * frame[2, 1] + nz * frame[2, 2] <= sine
+        if not bits(keep):
+            continue
+        for row, value in enumerate((left, right, top, bottom, peak, ramp(at))):
+            pack(boxes, (row, found), value, keep)
+        found += count(keep)
+        lefts, rights = minimum(where(keep, left, far), lefts), maximum(where(keep, right, -far), rights)
+        tops, bottoms = minimum(where(keep, top, far), tops), maximum(where(keep, bottom, -far), bottoms)
+        x, y = _along(other, np.int64(0), px, py, pz), _along(other, np.int64(1), px, py, pz)
+        r = where(keep, r, -far)
+        other_lefts, other_rights = minimum(x - r, other_lefts), maximum(x + r, other_rights)
+        other_tops, other_bottoms = minimum(y - r, other_tops), maximum(y + r, other_bottoms)
+        other_floors = minimum(_along(other, np.int64(2), px, py, pz) - r, other_floors)
+    for row in range(6):
+        store(boxes, (row, found), -far)
+    return (
+        found,  # type: ignore[return-value]
+        (least(lefts), greatest(rights), least(tops), greatest(bottoms)),
+        (
+            least(other_lefts),
+            greatest(other_rights),
+            least(other_tops),
+            greatest(other_bottoms),
+            least(other_floors),
+        ),
+    )
 
 
-@kernel
-def any_above(spheres: Array, extent: tuple[float, float, float, float], floor: float) -> bool:
-    """Whether any of `sun_spheres` reaches over a rectangle of the Sun's frame, and higher than `floor`."""
-    left, right, top, bottom = extent
-    for n in range(len(spheres)):
-        x, y, height, r = spheres[n, 0], spheres[n, 1], spheres[n, 2], spheres[n, 3]
-        if (height + r > floor) & (x + r > left) & (x - r < right) & (y + r > top) & (y - r < bottom):
-            return True
-    return False
+@brief_kernel
+def list_overlapping(boxes: Array, length: int, region: Region, chosen: Array) -> int:
+    """List those of `list_boxes` that reach into a smaller region, and return their number."""
+    found = np.int64(0)
+    for at in range(0, length, WIDTH):
+        keep = (load(boxes, (1, at)) >= region[0]) & (load(boxes, (0, at)) <= region[1])
+        keep &= (load(boxes, (3, at)) >= region[2]) & (load(boxes, (2, at)) <= region[3])
+        if bits(keep):
+            keep &= load(boxes, (4, at)) > region[4]
+            pack(chosen, found, ramp(at), keep)
+            found += count(keep)
+    return found  # type: ignore[return-value]

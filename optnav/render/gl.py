@@ -17,7 +17,8 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError, missing_extra
 from optnav.render.clusters import clusters_of
-from optnav.render.grid import Grid, lattice
+from optnav.render.culling import Grid
+from optnav.render.grid import lattice
 from optnav.render.stage import Placed, extent_of
 from optnav.shapes.mesh import Mesh
 
@@ -56,7 +57,8 @@ def _scene(mesh: Mesh) -> tuple[Any, Any]:
         raise InputError(f"The pyrender back end takes at most {_MAX_FACETS:,} facets. Use the default one.")
     pyrender, facets = context()[0], clusters_of(mesh).facets
     material = pyrender.MetallicRoughnessMaterial(doubleSided=not mesh.closed)
-    primitive = pyrender.Primitive(facets.points.T / mesh.radius_m, indices=facets.corners, material=material)
+    corners = np.ascontiguousarray(facets.corners[: len(mesh.facets), :3])
+    primitive = pyrender.Primitive(facets.points[:, :3] / mesh.radius_m, indices=corners, material=material)
     scene = pyrender.Scene()
     scene.add(pyrender.IntrinsicsCamera(1, 1, 0, 0))
     return scene, scene.add(pyrender.Mesh([primitive]))
@@ -97,7 +99,7 @@ def _through_lens(body: Placed, grid: Grid, bent: Array) -> Array:
 
 
 def draw_with_gl(stage: Sequence[Placed], grid: Grid, bent: Array, facet: Array, nearness: Array) -> None:
-    """Keep the nearest facet and its inverse depth at each sample, as `raster.rasterize` does."""
+    """Keep the nearest facet and its inverse depth at each sample, as `raster.draw_on_grid` does."""
     u, v = bent if bent.size else lattice(grid, *facet.shape)
     for body in stage:
         found = _through_lens(body, grid, bent) if bent.size else _facets(body, grid, facet.shape)

@@ -2,32 +2,19 @@
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.lanes import WIDTH
 from optnav.geometry.camera import Camera, Window
-from optnav.render.stage import Extent, extent_of
+from optnav.render.culling import Extent, Grid
+from optnav.render.stage import extent_of
 
-_TILE_SIDE = 256
-TILE_SAMPLES = _TILE_SIDE**2
+_TILE_WIDTH, _TILE_HEIGHT = 248, 256
+TILE_SAMPLES = _TILE_WIDTH * _TILE_HEIGHT
+"""The most in a tile: enough to outweigh the Python around it, and few enough to stay in the cache."""
 _NO_RAYS = np.empty((0, 0, 0))
-
-Grid = tuple[float, float, float, float]
-"""Sample `[j, i]` looks along `(u + i du, v + j dv, 1)`, for `(u, v, du, dv)`."""
-
-
-class Seen(NamedTuple):
-    """A tile after the visibility pass."""
-
-    grid: Grid
-    bent: Array
-    """The rays through a lens, which replace the grid's; empty for a pinhole."""
-    facet: Array
-    """-1 on the sky."""
-    nearness: Array
-    """Inverse depth; 0 on the sky."""
 
 
 def _outline(left: float, right: float, top: float, bottom: float) -> Array:
@@ -53,6 +40,16 @@ def field_of(camera: Camera, window: Window) -> Extent:
     return left, left + window.width / camera.fx_px, top, top + window.height / camera.fy_px
 
 
+def within(extent: Extent, field: Extent) -> Extent:
+    """The part of an extent that is in a field."""
+    return (
+        max(extent[0], field[0]),
+        min(extent[1], field[1]),
+        max(extent[2], field[2]),
+        min(extent[3], field[3]),
+    )
+
+
 def samples_over(camera: Camera, extent: Extent, window: Window, samples: int) -> Window | None:
     """The samples of a window whose rays may be within `extent`."""
     left, right = (camera.cx_px + camera.fx_px * ratio for ratio in extent[:2])
@@ -67,11 +64,15 @@ def samples_over(camera: Camera, extent: Extent, window: Window, samples: int) -
     return box.overlap(Window(*(samples * number for number in window)))
 
 
-def cut(box: Window, side: int = _TILE_SIDE) -> list[Window]:
-    """Equal tiles of at most `side` squared samples that cover a box."""
-    if box.width * box.height <= side**2:
-        return [box]
-    width, height = (math.ceil(length / math.ceil(length / side)) for length in (box.width, box.height))
+def stride_of(width: int) -> int:
+    """A row's length in a buffer, which is a whole number of lanes."""
+    return -(-width // WIDTH) * WIDTH
+
+
+def cut(box: Window, most_width: int = _TILE_WIDTH, most_height: int = _TILE_HEIGHT) -> list[Window]:
+    """Nearly equal tiles that cover a box."""
+    width = stride_of(math.ceil(box.width / math.ceil(box.width / most_width)))
+    height = math.ceil(box.height / math.ceil(box.height / (most_width * most_height // width)))
     return [
         Window(box.x + x, box.y + y, min(width, box.width - x), min(height, box.height - y))
         for y in range(0, box.height, height)

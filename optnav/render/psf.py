@@ -13,8 +13,11 @@ from typing import Protocol
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import fast_kernel, kernel
+from optnav.core.compiled import brief_kernel, fast_kernel, inline_kernel, kernel
+from optnav.core.lanes import WIDTH, load, store
 from optnav.geometry.camera import Window
+
+_RUN = 4 * WIDTH
 
 
 class Psf(Hashable, Protocol):
@@ -73,7 +76,7 @@ class SampledPsf:
         return np.diff(sums, axis=2).astype(np.float32)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _grid_shares(psf: Psf, axis: int, samples: int, first_phase: int, count: int) -> Array:
     """`(terms, taps, count)`: the shares of samples in a row, starting `first_phase` samples into a pixel."""
     phases = (first_phase + np.arange(count)) % samples
@@ -81,63 +84,101 @@ def _grid_shares(psf: Psf, axis: int, samples: int, first_phase: int, count: int
     return np.ascontiguousarray(shares.swapaxes(1, 2))
 
 
+@inline_kernel
+def _weigh(source: Array, at: int, offsets: Array, weights: Array, length: int, out: Array, to: int) -> None:
+    """Add to a run of `out` the runs of `source` at some offsets, each times its weight."""
+    a, b, c, d = load(out, to), load(out, to + 8), load(out, to + 16), load(out, to + 24)
+    for n in range(np.uint64(length)):
+        first, weight = at + offsets[n], weights[n]
+        a, b = a + weight * load(source, first), b + weight * load(source, first + 8)
+        c, d = c + weight * load(source, first + 16), d + weight * load(source, first + 24)
+    store(out, to, a)
+    store(out, to + 8, b)
+    store(out, to + 16, c)
+    store(out, to + 24, d)
+
+
 @fast_kernel
 def _spread(
-    light: Array, samples: int, phase_x: int, phase_y: int, along_x: Array, along_y: Array, patch: Array
-) -> None:
-    rows, columns = light.shape
-    taps = along_x.shape[1]
-    line, picked = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    for term in range(len(along_x)):
-        for y in range(len(patch)):
-            # Gather the sample rows that reach this pixel row, then deal that line out phase by phase.
-            for i in range(columns):
-                line[i] = 0
+    light: Array, stride: int, scale: float, samples: int, phase_x: int, phase_y: int, along_x: Array, along_y: Array,
+    offsets: Array, weights: Array, line: Array, picked: Array, pitch: int, patch: Array,
+) -> None:  # fmt: skip
+    """For each row of pixels, sum the rows of samples into a line, and then the line into pixels.
+
+    `picked` gets the line's samples of each phase side by side, `pitch` from the next phase's.
+    """
+    (terms, taps, columns), rows, step = along_x.shape, along_y.shape[2], np.uint64(samples)
+    patch[:], picked[:] = 0, 0
+    for term in range(terms):
+        for y in range((phase_y + rows - 1) // samples + taps):
+            length, to = np.int64(0), y * pitch
             for k in range(taps):
                 for j in range(
                     max((y - k) * samples - phase_y, 0), min((y - k + 1) * samples - phase_y, rows)
                 ):
-                    share, row = along_y[term, k, j], np.uint64(j)
-                    for i in range(columns):
-                        line[i] += share * light[row, i]
-            if columns < 8 * samples:  # too few of a phase to fill a vector, so go pixel by pixel
-                for x in range(patch.shape[1] - taps + 1):
+                    offsets[length], weights[length] = j * stride, along_y[term, k, j] * scale
+                    length += 1
+            for i in range(0, columns, _RUN):
+                for at in range(i, i + _RUN, WIDTH):
+                    store(line, at, 0.0)
+                _weigh(light, i, offsets, weights, length, line, i)
+            if not len(picked):
+                for x in range((phase_x + columns - 1) // samples + 1):
                     for k in range(taps):
-                        total = np.float32(0)
+                        total = 0.0
                         for i in range(
                             max(x * samples - phase_x, 0), min((x + 1) * samples - phase_x, columns)
                         ):
                             total += along_x[term, k, np.uint64(i)] * line[np.uint64(i)]
-                        patch[y, x + k] += total
+                        patch[to + x + k] += total
                 continue
             for start in range(samples):
-                count = (columns - start + samples - 1) // samples
-                for i in range(count):
-                    picked[i] = line[np.uint64(start + i * samples)]
+                first = start * (pitch + taps) + taps + (start + phase_x >= samples)
+                for n in range(np.uint64((columns - start + samples - 1) // samples)):
+                    picked[np.uint64(first) + n] = line[np.uint64(start) + n * step]
                 for k in range(taps):
-                    share, first = along_x[term, k, start], np.uint64((start + phase_x) // samples + k)
-                    for i in range(count):
-                        patch[y, first + np.uint64(i)] += share * picked[i]
+                    offsets[start * taps + k] = start * (pitch + taps) + taps - k
+                    weights[start * taps + k] = along_x[term, k, start]
+            for x in range(0, pitch, _RUN):
+                _weigh(picked, x, offsets, weights, samples * taps, patch, to + x)
 
 
-def to_pixels(light: Array, tile: Window, samples: int, psf: Psf) -> tuple[Window, Array]:
-    """The pixels that a tile of samples lights, and their mean I/F. `tile` counts samples, not pixels."""
-    reach = psf.reach
-    if samples == 1 and reach == 0:
-        return tile, light
+def to_pixels(
+    light: Array, stride: int, scale: float, tile: Window, samples: int, psf: Psf
+) -> tuple[Window, Array]:
+    """The pixels that a tile lights, and `scale` times their mean light. `tile` counts samples, not pixels.
+
+    `light` is flat, with rows `stride` apart and 32 numbers to spare.
+    """
+    reach, taps = psf.reach, 2 * psf.reach + 1
     (x, phase_x), (y, phase_y) = divmod(tile.x, samples), divmod(tile.y, samples)
-    width, height = (phase_x + tile.width - 1) // samples + 1, (phase_y + tile.height - 1) // samples + 1
-    patch = np.zeros((height + 2 * reach, width + 2 * reach), np.float32)
-    along_x = _grid_shares(psf, 0, samples, phase_x, tile.width)
-    along_y = _grid_shares(psf, 1, samples, phase_y, tile.height)
-    _spread(light, samples, phase_x, phase_y, along_x, along_y, patch)
-    return Window(x - reach, y - reach, patch.shape[1], patch.shape[0]), patch
+    width, height = (
+        (phase_x + tile.width - 1) // samples + taps,
+        (phase_y + tile.height - 1) // samples + taps,
+    )
+    pitch, phases = -(-width // _RUN) * _RUN, samples if tile.width >= WIDTH * samples else 0
+    patch, most = np.empty(height * pitch, np.float32), max(tile.height, phases * taps)
+    _spread(
+        light, stride, scale, samples, phase_x, phase_y,
+        _grid_shares(psf, 0, samples, phase_x, tile.width), _grid_shares(psf, 1, samples, phase_y, tile.height),
+        np.empty(most, np.int64), np.empty(most), np.empty(tile.width + _RUN), np.empty(phases * (pitch + taps)),
+        pitch, patch,
+    )  # fmt: skip
+    return Window(x - reach, y - reach, width, height), patch.reshape(height, pitch)
+
+
+@brief_kernel
+def _add(image: Array, x: int, y: int, patch: Array, width: int) -> None:
+    first, stop = max(-x, 0), min(width, image.shape[1] - x)
+    for j in range(max(-y, 0), min(len(patch), len(image) - y)):
+        row, added = image[y + j, x + first : x + stop], patch[j, first:stop]
+        for i in range(stop - first):
+            row[i] += added[i]
 
 
 def add_patch(image: Array, window: Window, place: Window, patch: Array) -> None:
-    """Add what falls within `window` of a patch at `place` to the window's image."""
-    if common := window.overlap(place):
-        image[common.within(window)] += patch[common.within(place)]
+    """Add what falls within `window` of a patch at `place` to the window's image. Its rows may be longer."""
+    _add(image, place.x - window.x, place.y - window.y, patch, place.width)
 
 
 def add_points(image: Array, window: Window, pixels: Array, amounts: Array, psf: Psf) -> None:
@@ -146,4 +187,4 @@ def add_points(image: Array, window: Window, pixels: Array, amounts: Array, psf:
     along_x, along_y = (psf.shares(axis, pixels[:, axis] - nearest[:, axis]) for axis in (0, 1))
     for n, (x, y) in enumerate(nearest.astype(int).tolist()):
         place = Window(x - psf.reach, y - psf.reach, taps, taps)
-        add_patch(image, window, place, amounts[n] * (along_y[:, n].T @ along_x[:, n]))
+        add_patch(image, window, place, np.float32(amounts[n]) * (along_y[:, n].T @ along_x[:, n]))

@@ -10,18 +10,17 @@ from optnav.geometry.camera import Window
 from optnav.geometry.rotations import look_along
 from optnav.render import radiometry
 from optnav.render.camera_config import CameraConfig
-from optnav.render.clusters import clusters_of
 from optnav.render.companion import Companion
 from optnav.render.frame import Frame
-from optnav.render.grid import field_of
+from optnav.render.grid import field_of, within
 from optnav.render.material import make_material
 from optnav.render.optics import make_psf
 from optnav.render.psf import add_points
 from optnav.render.reflectance import Law, SurfaceConfig
 from optnav.render.sensor import read_out
-from optnav.render.stage import Placed, contains, shade_out, trace
+from optnav.render.stage import Placed, contains, sunlit, trace
 from optnav.render.stars import Stars
-from optnav.render.tiles import Backend, Pass, Truth
+from optnav.render.tiles import Backend, Sampling, Truth, draw
 from optnav.render.view import View
 from optnav.shapes.body import Body
 
@@ -132,11 +131,8 @@ class Renderer:
         x, y, z = seen[visible].T
         nearest = z * (1 - tolerance[visible] / np.sqrt(x * x + y * y + z * z))
         visible[visible] = trace(stage, x / z, y / z)[1] * nearest <= 1
-        lit = np.ones(len(points), bool)
-        place = np.ascontiguousarray(stage[0].sun_frame[:3] @ points.T)
-        place[2] += tolerance
-        shade_out(stage, place, None, lit)
-        return visible, lit
+        across, down, height = stage[0].sun_frame[:3] @ points.T
+        return visible, sunlit(stage, across, down, height + tolerance)
 
     def ground(self, view: View, pixels: Array) -> Array:
         """The body-frame points `(n, 3)` that `(n, 2)` pixel positions show; NaN on the sky."""
@@ -172,7 +168,7 @@ class Renderer:
         if self.companion:
             center, turned = self.companion.pose(self.body.spin, view.time_s)
             own_pose = np.vstack([pose[:3], pose[3] - center]) @ turned
-            own_sun = np.vstack([sun_frame[:3] @ turned, sun_frame[:3] @ center])
+            own_sun = np.vstack([sun_frame[:3], -center]) @ turned
             stage.append(Placed(self.companion.body.mesh, own_pose, own_sun, len(self.body.mesh.facets)))
         for placed, name in zip(stage, ("body", "companion"), strict=False):
             if contains(placed.mesh, placed.pose[3]):
@@ -199,14 +195,16 @@ class Renderer:
         images = []
         for body, material in zip(stage, self._materials, strict=True):
             images.append(np.zeros((window.height, window.width), np.float32))
-            drawing = Pass(stage, body, material, self.camera, self._samples(body), self._psf, self._backend)
-            drawing.draw(window, images[-1], truth)
+            sampling = Sampling(self.camera, self._samples(body), self._psf, self._backend)
+            draw(stage, body, material, sampling, window, images[-1], truth)
         return images
 
     def _truth(self, stage: list[Placed], window: Window, normals: bool) -> Truth:
         truth = Truth.blank(window, normals)
         for body, material in zip(stage, self._materials, strict=True):
-            Pass(stage, body, material, self.camera, 1, self._psf, self._backend).draw(window, None, truth)
+            draw(
+                stage, body, material, Sampling(self.camera, 1, self._psf, self._backend), window, None, truth
+            )
         return truth
 
     def _exposure(self, images: list[Array], rate: float) -> float:
@@ -221,10 +219,12 @@ class Renderer:
 
     def _blurred(self, view: View, body: Placed, window: Window, exposure_s: float) -> list[Array] | None:
         """The mean over poses half a pixel apart; None where the body moves too little to tell."""
-        boxes, extent = body.in_field(field_of(self.camera, self.camera.frame))
-        points = clusters_of(body.mesh).bounds[boxes[:, 4].astype(int), :3]
+        field = field_of(self.camera, self.camera.frame)
+        boxes = body.in_field(field)
+        extent = within(boxes.extent, field)
+        points = body.clusters.bounds[:3, boxes.columns[5, : boxes.length].astype(int)].T
         points = np.vstack([points[self.camera.sees(view.to_camera(points))], np.zeros((1, 3))])
-        if 0 < len(boxes) < _FEW_CLUSTERS:  # their centers may all be out of view, or far from the ground
+        if 0 < boxes.length < _FEW_CLUSTERS:  # their centers may all be out of view, or far from the ground
             u, v = np.reshape(
                 np.meshgrid(np.linspace(*extent[:2], 17), np.linspace(*extent[2:], 17)), (2, -1)
             )

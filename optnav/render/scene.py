@@ -68,16 +68,16 @@ def _companion(config: CompanionConfig, primary: Body) -> Companion:
     return Companion(body, np.array(config.position_body_m), period_s, config.surface)
 
 
-def make_renderer(world: World, *, law: Law | None = None, backend: str = "numba") -> Renderer:
+def make_renderer(scene: World, *, law: Law | None = None, backend: str = "numba") -> Renderer:
     """The renderer of a scene's bodies, camera and stars. Shapes that were loaded before are reused."""
-    body = load_body(world.body)
+    body = load_body(scene.body)
     return Renderer(
         body,
-        world.camera,
-        world.body.surface,
+        scene.camera,
+        scene.body.surface,
         law=law,
-        stars=load_stars(world.stars) if world.stars else None,
-        companion=_companion(world.companion, body) if world.companion else None,
+        stars=load_stars(scene.stars) if scene.stars else None,
+        companion=_companion(scene.companion, body) if scene.companion else None,
         backend=backend,
     )
 

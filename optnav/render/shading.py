@@ -1,107 +1,87 @@
 """The light that a tile's samples send to the camera."""
 
-import threading
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import kernel
 from optnav.core.errors import InputError
-from optnav.render.clusters import clusters_of, point_normals
-from optnav.render.grid import TILE_SAMPLES, Seen
+from optnav.render.buffers import Seen, buffers
 from optnav.render.material import Material
-from optnav.render.stage import Placed, shade_out
-from optnav.render.surface import Samples, collect, interpolate, locate
+from optnav.render.reflectance import lambert
+from optnav.render.shadows import darken, locate
+from optnav.render.stage import Boxes, Placed, cast_shadows
+from optnav.render.surface import find_angles, scatter
 
-_NO_NORMALS = np.empty((0, 3), np.float32)
-_LEAST_SMOOTH_INCIDENCE = -0.5
-"""A facet turned further from the Sun than this is dark, whatever its smooth normals say."""
+_NO_NORMALS = np.empty((0, 4), np.float32)
+_NO_RISE = np.empty(0, np.float32)
 
 
-class _Scratch(threading.local):
-    """One thread's buffers, kept between tiles and frames."""
+class Shader:
+    """Lights the tiles of one body, whose clusters in view are `boxes`. The other bodies only shadow it."""
 
-    def __init__(self) -> None:
-        size = TILE_SAMPLES + 80  # rows a power of two apart would share cache sets
-        self.samples = Samples(
-            np.empty((2, size), np.int32), np.empty((3, size)), np.empty((4, size), np.float32)
+    def __init__(
+        self, stage: Sequence[Placed], body: Placed, boxes: Boxes, material: Material, pixel_angle: float
+    ) -> None:
+        self._stage, self._body, self._material, self._pixel_angle = stage, body, material, pixel_angle
+        self._facets = body.clusters.facets
+        self._normals = body.clusters.normals if material.smooth else _NO_NORMALS
+        self._casters = [other.casters(boxes.sun_region) for other in stage]
+        self._shadowed = any(casters.length for casters in self._casters)
+        self._camera = body.pose @ body.sun_frame[:3].T
+        self._camera[3] -= body.sun_frame[:3] @ body.sun_frame[3]
+        self.by_facet = (
+            material.law is lambert
+            and not material.smooth
+            and material.albedo_map is None
+            and body.mesh.albedo is None
         )
+        """Whether I/F is the albedo times the cosine that the rasterizer gives each facet."""
 
-
-_scratch = _Scratch()
-
-
-@kernel
-def _scatter(index: Array, values: Array, lit: Array, light: Array) -> None:
-    for n in range(len(index)):
-        light[np.uint32(index[n])] = values[n] if lit[n] else 0
-
-
-class Ground(NamedTuple):
-    """One body's samples in a tile. The arrays are good until this thread's next tile."""
-
-    shape: tuple[int, ...]
-    flat_index: Array
-    place: Array
-    shade: Array
-    lit: Array
-    normal_body: Array
-
-    def spread(self, values: Array) -> Array:
-        """A float32 tile with `values` at the lit samples, and zero elsewhere."""
-        light = np.zeros(self.shape, np.float32)
-        _scatter(self.flat_index, values, self.lit, light.ravel())
-        return light
-
-
-def find_ground(
-    stage: Sequence[Placed], body: Placed, smooth: bool, seen: Seen, normals: bool, pixel_angle: float
-) -> Ground:
-    """A body's samples that may face the Sun, with their shadows; or, with their `normals`, all of them."""
-    mesh, samples, clusters = body.mesh, _scratch.samples, clusters_of(body.mesh)
-    least = -2.0 if normals else _LEAST_SMOOTH_INCIDENCE if smooth else 0.0
-    count = collect(
-        clusters.facets.planes,
-        body.pose,
-        body.sun_frame,
-        mesh.closed,
-        body.first_name,
-        least,
-        *seen,
-        *samples,
-    )
-    (index, own), place, shade = (buffer[:, :count] for buffer in samples)
-    shade[2:] = 1
-    rise, normal = np.zeros(count * smooth, np.float32), np.empty((count * normals, 3), np.float32)
-    if smooth or normals or mesh.albedo is not None:
-        interpolate(
-            *clusters.facets[2:], point_normals(mesh) if smooth else _NO_NORMALS, clusters.albedo,
-            body.pose, body.sun_frame, mesh.closed, body.first_name, count, pixel_angle, *samples, rise, normal,
+    def face(self, seen: Seen, normal_out: Array = _NO_NORMALS) -> tuple[int, bool]:
+        """Work out the angles at each sample, as `surface.find_angles` does."""
+        body, (_, points, corners, planes) = self._body, self._facets
+        return find_angles(
+            points, corners, planes, self._normals, body.mesh.albedo is not None, body.pose, body.sun_frame,
+            body.mesh.closed, body.first_name, self._pixel_angle, *seen, buffers.rise, buffers.index, buffers.shade,
+            normal_out,
         )  # fmt: skip
-    locate(body.pose, body.sun_frame, count, samples.place, samples.shade)
-    lit, lifted = shade[0] > 0, np.flatnonzero(rise != 0)
-    if len(lifted):
-        upward = clusters.facets.planes[own[lifted] - body.first_name, :3] @ body.sun_frame[:3].T
-        place[:, lifted] += upward.T * rise[lifted]
-        own[lifted] = -1
-    shade_out(stage, place, own, lit)
-    if len(lifted := lifted[lit[lifted]]):
-        # In a crevice a lifted point can be inside the ground, from where only Sun-facing facets are in the way.
-        doubtful, clear = place.take(lifted, axis=1), lit[lifted]
-        shade_out(stage, doubtful, None, clear)
-        lit[lifted] = clear
-    return Ground(seen.facet.shape, index, place, shade, lit, normal)
 
+    def shadow(self, seen: Seen, any_lifted: bool = False) -> None:
+        """Clear the light of samples that are in a shadow."""
+        if self._shadowed:
+            self._cast(seen, self._casters, buffers.rise if any_lifted else _NO_RISE, False)
+        if any_lifted:
+            # In a crevice a lifted point can be inside the ground, from where only Sun-facing facets are in the way.
+            self._cast(seen, [body.all_casters for body in self._stage], buffers.rise, True)
 
-def radiance(ground: Ground, body: Placed, material: Material) -> Array:
-    """A tile of I/F."""
-    cos_incidence, cos_emission, cos_phase, albedo = ground.shade
-    albedo *= material.albedo
-    if material.albedo_map is not None:
-        albedo *= material.mapped_albedo((ground.place.T - body.sun_frame[3]) @ body.sun_frame[:3])
-    values = np.ascontiguousarray(material.law(cos_incidence, cos_emission, cos_phase, albedo), np.float32)
-    if values.shape != albedo.shape:
-        raise InputError(f"The reflectance law returned shape {values.shape} for {len(albedo)} samples.")
-    return ground.spread(values)
+    def _cast(self, seen: Seen, casters: Sequence[Boxes], rise: Array, lifted: bool) -> None:
+        body, bins = self._body, buffers.bins
+        length, region = locate(
+            self._facets.planes, body.first_name, self._camera, body.sun_frame, rise, lifted, *seen,
+            bins.points, buffers.located,
+        )  # fmt: skip
+        if cast_shadows(self._stage, casters, bins, length, region):
+            darken(length, buffers.located, bins.order, bins.facet, lifted, seen.facet, seen.light)
+
+    def reflect(self, seen: Seen, length: int) -> None:
+        """Turn the light of the samples that `face` listed into I/F."""
+        material, index = self._material, buffers.index[:length]
+        cos_incidence, cos_emission, cos_phase, albedo = buffers.shade[:, :length]
+        albedo *= material.albedo
+        if material.albedo_map is not None:
+            albedo *= material.mapped_albedo(self._ground(seen, index))
+        values = np.require(
+            material.law(cos_incidence, cos_emission, cos_phase, albedo), np.float32, ("C", "W")
+        )
+        if values.shape != albedo.shape:
+            raise InputError(f"The reflectance law returned shape {values.shape} for {length} samples.")
+        scatter(index, values, seen.light)
+
+    def _ground(self, seen: Seen, index: Array) -> Array:
+        """`(n, 3)` in the body frame."""
+        (row, column), (u, v, du, dv), pose = np.divmod(index, seen.stride), seen.grid, self._body.pose
+        u, v = seen.bent[:, index] if seen.bent.size else (u + du * column, v + dv * row)
+        return np.asarray(
+            pose[3] + np.column_stack([u, v, np.ones(len(u))]) @ pose[:3] / seen.nearness[index, None]
+        )

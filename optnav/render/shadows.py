@@ -1,85 +1,82 @@
-"""Exact cast shadows: facets walked over samples that are binned as the Sun sees them."""
+"""Exact cast shadows: a tile's samples are placed as the Sun sees them, and facets are then drawn over them."""
 
 import math
 
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import inline_kernel, kernel
-from optnav.render.binning import BLOCK
-from optnav.render.clusters import MAX_POINTS
-
-
-@inline_kernel
-def _span(low: float, high: float, count: int) -> tuple[np.uint32, np.uint32]:
-    """The cells that an interval touches, as the ends of a range."""
-    return np.uint32(min(max(low, 0.0), float(count))), np.uint32(min(max(high + 1, 0.0), float(count)))
-
-
-@inline_kernel
-def _any_below(lowest: Array, x: float, y: float, reach: float, top: float) -> bool:
-    left, right = _span(x - reach, x + reach, lowest.shape[1])
-    first, last = _span(y - reach, y + reach, lowest.shape[0])
-    least = math.inf
-    for j in range(first, last):
-        for i in range(left, right):
-            least = min(least, lowest[j, i])
-    return least < top
+from optnav.core.compiled import kernel
+from optnav.core.lanes import (
+    WIDTH,
+    bits,
+    count,
+    every,
+    greatest,
+    least,
+    load,
+    maximum,
+    minimum,
+    pack,
+    ramp,
+    rows,
+    where,
+)  # fmt: skip
+from optnav.render.culling import Grid, Region
 
 
 @kernel
-def cast_shadows(
-    first_facet: Array, first_point: Array, points: Array, corners: Array, planes: Array,
-    spheres: Array, sun_frame: Array, closed: bool, slack: float, first_name: int,
-    x0: float, y0: float, scale: float, head: Array, following: Array, lowest: Array, lowest_in_block: Array,
-    x: Array, y: Array, height: Array, own: Array, lit: Array,
-) -> None:  # fmt: skip
-    """Clear `lit` for each sample that a facet other than its own hides from the Sun.
+def locate(
+    planes: Array, first_name: int, camera: Array, sun_frame: Array, rise: Array, lifted: bool,
+    grid: Grid, height: int, width: int, stride: int, bent: Array, facet: Array, nearness: Array,
+    light: Array, points: Array, index: Array,
+) -> tuple[int, Region]:  # fmt: skip
+    """List the samples that have light, with their places in the Sun's frame. Returns their number and region.
 
-    `slack` covers round-off in the heights and nothing more: it is not a bias to tune.
+    `camera` is its axes and position in that frame. Only the samples with a `rise` are listed if `lifted`,
+    and only the others if not. `rise` may be empty.
     """
-    m, seen = sun_frame, np.empty((3, MAX_POINTS))
-    rows, columns = head.shape
-    for n in range(len(spheres)):
-        across, down = (spheres[n, 0] - x0) * scale / BLOCK, (spheres[n, 1] - y0) * scale / BLOCK
-        if not _any_below(
-            lowest_in_block, across, down, spheres[n, 3] * scale / BLOCK, spheres[n, 2] + spheres[n, 3]
-        ):
-            continue
-        cluster = int(spheres[n, 4])
-        first = np.uint64(first_point[cluster])
-        for i in range(np.uint64(first_point[cluster + 1]) - first):
-            px, py, pz = points[0, first + i], points[1, first + i], points[2, first + i]
-            seen[0, i] = (m[0, 0] * px + m[0, 1] * py + m[0, 2] * pz + m[3, 0] - x0) * scale
-            seen[1, i] = (m[1, 0] * px + m[1, 1] * py + m[1, 2] * pz + m[3, 1] - y0) * scale
-            seen[2, i] = m[2, 0] * px + m[2, 1] * py + m[2, 2] * pz + m[3, 2] - slack
-        for f in range(np.uint64(first_facet[cluster]), np.uint64(first_facet[cluster + 1])):
-            if closed and planes[f, 0] * m[2, 0] + planes[f, 1] * m[2, 1] + planes[f, 2] * m[2, 2] > 0:
+    found, far, m = np.int64(0), every(math.inf), camera
+    left, right, top, bottom, floor = far, -far, far, -far, far
+    for j in range(height):
+        for i in range(0, width, WIDTH):
+            at = j * stride + i
+            lit = (load(light, at) > 0) & (ramp(i) < width)
+            if len(rise):
+                lit &= ~(load(rise, at) == 0) if lifted else load(rise, at) == 0
+            if not bits(lit):
                 continue
-            a, b, c = corners[f, 0] - first, corners[f, 1] - first, corners[f, 2] - first
-            ax, bx, cx, ay, by, cy = seen[0, a], seen[0, b], seen[0, c], seen[1, a], seen[1, b], seen[1, c]
-            top = max(seen[2, a], seen[2, b], seen[2, c])
-            left, right = _span(min(ax, bx, cx), max(ax, bx, cx), columns)
-            upper, lower = _span(min(ay, by, cy), max(ay, by, cy), rows)
-            for j in range(upper, lower):
-                for i in range(left, right):
-                    if lowest[j, i] >= top:
-                        continue
-                    link, kept, least = head[j, i], np.int32(-1), math.inf
-                    while link >= 0:
-                        s = np.uint32(link)
-                        link = following[s]
-                        if not lit[s]:
-                            continue
-                        if height[s] < top:
-                            sx, sy = (x[s] - x0) * scale, (y[s] - y0) * scale
-                            wa = (bx - sx) * (cy - sy) - (by - sy) * (cx - sx)
-                            wb = (cx - sx) * (ay - sy) - (cy - sy) * (ax - sx)
-                            wc = (ax - sx) * (by - sy) - (ay - sy) * (bx - sx)
-                            if (min(wa, wb, wc) >= 0) | (max(wa, wb, wc) <= 0):
-                                over = (wa * seen[2, a] + wb * seen[2, b] + wc * seen[2, c]) / (wa + wb + wc)
-                                if over > height[s] and own[s] != first_name + np.int64(f):
-                                    lit[s] = False
-                                    continue
-                        following[s], kept, least = kept, np.int32(s), min(least, height[s])
-                    head[j, i], lowest[j, i] = kept, least  # dark samples leave their cell
+            u, v, depth = ramp(i) * grid[2] + grid[0], every(j * grid[3] + grid[1]), 1 / load(nearness, at)
+            if bent.size:
+                u, v = load(bent, (0, at)), load(bent, (1, at))
+            x = m[3, 0] + depth * (m[0, 0] * u + m[1, 0] * v + m[2, 0])
+            y = m[3, 1] + depth * (m[0, 1] * u + m[1, 1] * v + m[2, 1])
+            z = m[3, 2] + depth * (m[0, 2] * u + m[1, 2] * v + m[2, 2])
+            if lifted:
+                (nx, ny, nz, _), s = rows(planes, where(lit, load(facet, at) - first_name, 0.0)), sun_frame
+                x += load(rise, at) * (s[0, 0] * nx + s[0, 1] * ny + s[0, 2] * nz)
+                y += load(rise, at) * (s[1, 0] * nx + s[1, 1] * ny + s[1, 2] * nz)
+                z += load(rise, at) * (s[2, 0] * nx + s[2, 1] * ny + s[2, 2] * nz)
+            left, right = minimum(where(lit, x, far), left), maximum(where(lit, x, -far), right)
+            top, bottom = minimum(where(lit, y, far), top), maximum(where(lit, y, -far), bottom)
+            floor = minimum(where(lit, z, far), floor)
+            pack(points, (0, found), x, lit)
+            pack(points, (1, found), y, lit)
+            pack(points, (2, found), z, lit)
+            pack(index, found, ramp(at), lit)
+            found += count(lit)
+    return found, (least(left), greatest(right), least(top), greatest(bottom), least(floor))  # type: ignore[return-value]
+
+
+@kernel
+def darken(
+    length: int, index: Array, order: Array, caster: Array, lifted: bool, facet: Array, light: Array
+) -> None:
+    """Clear the light of listed samples that have a caster over them. Their own facet counts only if `lifted`."""
+    for first in range(0, length, WIDTH):
+        hidden = bits((load(caster, first) >= 0) & (ramp(first) < length))
+        for lane in range(WIDTH if hidden else 0):
+            n = np.uint64(first + lane)
+            if hidden >> lane & 1:
+                at = np.uint32(index[np.uint32(order[n])])
+                if lifted or caster[n] != facet[at]:
+                    light[at] = 0

@@ -1,30 +1,53 @@
 """The bodies of one frame, placed before the camera and the Sun, and what can be asked of them."""
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
+from optnav.core.lanes import WIDTH
 from optnav.geometry.rotations import look_along
-from optnav.render.binning import bin_points
-from optnav.render.clusters import clusters_of
-from optnav.render.culling import any_above, camera_boxes, sun_spheres
-from optnav.render.rays import trace_rays
-from optnav.render.shadows import cast_shadows
+from optnav.render.binning import Bins
+from optnav.render.clusters import Clusters, clusters_of
+from optnav.render.culling import EVERYWHERE, Extent, Region, list_boxes, list_overlapping
+from optnav.render.raster import draw_on_bins, new_tables
 from optnav.shapes.mesh import Mesh
 
-Extent = tuple[float, float, float, float]
-"""The least and greatest x, then the least and greatest y."""
+
+class _Scratch(threading.local):
+    def __init__(self) -> None:
+        self.tables = new_tables()
+
+
+scratch = _Scratch()
 
 
 def extent_of(x: Array, y: Array) -> Extent:
     """The bounds of some points."""
     return float(x.min()), float(x.max()), float(y.min()), float(y.max())
+
+
+class Boxes(NamedTuple):
+    """The clusters that a viewer may see, from `culling.list_boxes`."""
+
+    columns: Array
+    length: int
+    extent: Extent
+    sun_region: Region
+    """Where they are as the Sun sees them."""
+    one_sided: bool
+
+    def overlapping(self, region: Region) -> Array:
+        """The indices of those that reach into a region."""
+        chosen = np.empty(self.length + WIDTH, np.int32)
+        return chosen[: self.length and list_overlapping(self.columns, self.length, region, chosen)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,85 +58,102 @@ class Placed:
     pose: Array
     """`(4, 3)`: `camera_from_body`, then the camera's position."""
     sun_frame: Array
-    """`(4, 3)`: `sun_from_body`, then the body's origin in that frame. Its +z is toward the Sun."""
+    """`(4, 3)`: `sun_from_body`, whose +z is toward the Sun, then the position of the main body's center."""
     first_name: int = 0
     """Added to its facets' indices, to tell them from another body's."""
 
     @cached_property
     def range_m(self) -> float:
-        return math.hypot(*self.pose[3])
+        return math.hypot(*self.pose[3].tolist())
+
+    @property
+    def clusters(self) -> Clusters:
+        return clusters_of(self.mesh)
+
+    def in_field(self, field: Extent, one_sided: bool = True) -> Boxes:
+        """The clusters that may show within bounds on x/z and y/z."""
+        return self._boxes(self.pose, True, one_sided, (*field, 0.0))
+
+    def casters(self, region: Region) -> Boxes:
+        """The clusters that may cast a shadow on ground that faces the Sun, in a region of the Sun's frame."""
+        return self._boxes(self.sun_frame, False, True, region)
 
     @cached_property
-    def casters(self) -> Array:
-        """The clusters that may cast a shadow on ground that faces the Sun."""
-        return self._sun_spheres(self.mesh.closed)
+    def all_casters(self) -> Boxes:
+        """Those that may cast one on any point, even inside the body or on its night side."""
+        return self._boxes(self.sun_frame, False, False, EVERYWHERE)
 
-    @cached_property
-    def all_casters(self) -> Array:
-        return self._sun_spheres(False)
-
-    def _sun_spheres(self, one_sided: bool) -> Array:
-        bounds = clusters_of(self.mesh).bounds
-        spheres = np.empty((len(bounds), 5))
-        return spheres[: sun_spheres(bounds, self.sun_frame, one_sided, spheres)]
-
-    def in_field(self, field: Extent, one_sided: bool = True) -> tuple[Array, Extent]:
-        """The boxes of the clusters that may show within bounds on x/z and y/z, and the bounds of all of them."""
-        bounds = clusters_of(self.mesh).bounds
-        boxes, extent = np.empty((len(bounds), 5)), np.array([math.inf, -math.inf, math.inf, -math.inf])
-        count = camera_boxes(
-            bounds, self.pose, one_sided and self.mesh.closed, np.array(field), boxes, extent
+    def _boxes(self, frame: Array, central: bool, one_sided: bool, region: Region) -> Boxes:
+        clusters, one_sided = self.clusters, one_sided and self.mesh.closed
+        columns = np.empty((6, len(clusters) + WIDTH))
+        found = list_boxes(
+            clusters.bounds, len(clusters), frame, central, one_sided, region, self.sun_frame, columns
         )
-        left, right, top, bottom = extent.tolist()
-        return boxes[:count], (
-            max(left, field[0]),
-            min(right, field[1]),
-            max(top, field[2]),
-            min(bottom, field[3]),
-        )
+        return Boxes(columns, *found, one_sided)
+
+
+def _cover(
+    stage: Sequence[Placed], boxes: Sequence[Boxes], central: bool, bins: Bins, length: int, region: Region,
+    raised: float = 0.0,
+) -> bool:  # fmt: skip
+    """Sort the bins' points and draw the bodies over them; or return False, where no cluster is in the way."""
+    if not math.isfinite(region[1] - region[0] + region[3] - region[2]):
+        raise InputError("The view is too extreme for float64: a point of the ground is at infinity.")
+    held = None
+    for body, listed in zip(stage, boxes, strict=True):
+        if len(chosen := listed.overlapping(region)):
+            held = held or bins.sort(length, region, raised)
+            draw_on_bins(
+                *body.clusters.facets, listed.columns, chosen, body.pose if central else body.sun_frame, central,
+                listed.one_sided, body.first_name, *held, *scratch.tables,
+            )  # fmt: skip
+    return held is not None
+
+
+def _filled(x: Array, y: Array, nearness: Array | float) -> Bins:
+    bins, length = Bins(len(x)), len(x)
+    bins.points[0, :length], bins.points[1, :length], bins.points[2, :length] = x, y, nearness
+    return bins
 
 
 def trace(
-    stage: Sequence[Placed], u: Array, v: Array, boxes: Sequence[Array] | None = None, one_sided: bool = True
+    stage: Sequence[Placed], u: Array, v: Array, boxes: Sequence[Boxes] | None = None
 ) -> tuple[Array, Array]:
     """The facet (-1 for none) and inverse depth (0) along the camera's finite rays `(u, v, 1)`."""
-    facet, nearness = np.full(len(u), -1, np.int32), np.zeros(len(u))
-    if len(u):
-        u, v = np.require(u, float, ("C", "W")), np.require(v, float, ("C", "W"))
-        extent = extent_of(u, v)
-        bins = bin_points(u, v, nearness, extent)
-        for number, body in enumerate(stage):
-            seen = body.in_field(extent, one_sided)[0] if boxes is None else boxes[number]
-            facets, closed = clusters_of(body.mesh).facets, one_sided and body.mesh.closed
-            trace_rays(*facets, seen, body.pose, closed, body.first_name, *bins[:5], u, v, facet, nearness)
+    facet, nearness, length = np.full(len(u), -1, np.int32), np.zeros(len(u)), len(u)
+    if length:
+        extent, bins = extent_of(u, v), _filled(u, v, 0.0)
+        if _cover(
+            stage, boxes or [body.in_field(extent) for body in stage], True, bins, length, (*extent, 0.0)
+        ):
+            order = bins.order[:length]
+            facet[order], nearness[order] = bins.facet[:length], bins.binned[2, :length]
     return facet, nearness
 
 
-def shade_out(stage: Sequence[Placed], place: Array, own: Array | None, lit: Array) -> None:
-    """Clear `lit` for the points, given as rows of x, y and height in the Sun's frame, that are in a shadow.
+def cast_shadows(
+    stage: Sequence[Placed], casters: Sequence[Boxes], bins: Bins, length: int, region: Region
+) -> bool:
+    """Find a facet between the Sun and each of the bins' points. False where there can be none, and none is sorted."""
+    # This covers round-off in the heights and nothing more: it is not a bias to tune.
+    slack = max(1e-11 * body.mesh.radius_m + 1e-14 * body.range_m for body in stage)
+    return length > 0 and _cover(stage, casters, False, bins, length, region, slack)
 
-    `own` names the Sun-facing facet of each. Without it the points may be anywhere, on the night side too.
-    """
-    if not len(lit):
-        return
-    (left, top, floor), (right, bottom) = place.min(axis=1).tolist(), place[:2].max(axis=1).tolist()
-    if not math.isfinite(left + right + top + bottom):
-        raise InputError("The view is too extreme for float64: a point of the ground is at infinity.")
-    x, y, height, extent = place[0], place[1], place[2], (left, right, top, bottom)
-    casting = [(body, body.all_casters if own is None else body.casters) for body in stage]
-    if not any(any_above(casters, extent, floor) for _, casters in casting):
-        return
-    bins, names = bin_points(x, y, height, extent), np.full(len(x), -1, np.int32) if own is None else own
-    for body, casters in casting:
-        slack = 1e-11 * body.mesh.radius_m + 1e-14 * body.range_m
-        facets, closed = clusters_of(body.mesh).facets, body.mesh.closed and own is not None
-        cast = partial(cast_shadows, *facets, casters, body.sun_frame, closed, slack, body.first_name)
-        cast(*bins, x, y, height, names, lit)
+
+def sunlit(stage: Sequence[Placed], x: Array, y: Array, height: Array) -> Array:
+    """Whether points of the Sun's frame are lit. They may be anywhere, on the night side too."""
+    lit, length = np.ones(len(x), bool), len(x)
+    if length:
+        bins, region = _filled(x, y, height), (*extent_of(x, y), float(height.min()))
+        if cast_shadows(stage, [body.all_casters for body in stage], bins, length, region):
+            lit[bins.order[:length]] = bins.facet[:length] < 0
+    return lit
 
 
 def _first_hit(mesh: Mesh, origin_m: ArrayLike, direction: ArrayLike) -> tuple[int, float]:
     pose = np.vstack([look_along(direction), origin_m])
-    facet, nearness = trace([Placed(mesh, pose, pose)], np.zeros(1), np.zeros(1), one_sided=False)
+    body = Placed(mesh, pose, pose)
+    facet, nearness = trace([body], np.zeros(1), np.zeros(1), [body.in_field((0.0, 0.0, 0.0, 0.0), False)])
     return int(facet[0]), 1 / float(nearness[0]) if facet[0] >= 0 else math.inf
 
 

@@ -4,10 +4,8 @@ The samples over a body's bounding box are cut into tiles. Each tile is rasteriz
 into pixels on its own, so memory is bounded and the result does not depend on the number of threads.
 """
 
-import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -16,17 +14,18 @@ from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.core.threads import thread_map
 from optnav.geometry.camera import Camera, Window
-from optnav.geometry.rotations import unit
-from optnav.render.clusters import clusters_of
-from optnav.render.grid import TILE_SAMPLES, Grid, Seen, cut, field_of, rays_of, samples_over
+from optnav.render.buffers import Seen, buffers
+from optnav.render.culling import Grid
+from optnav.render.grid import cut, field_of, rays_of, samples_over, stride_of, within
 from optnav.render.material import Material
 from optnav.render.psf import Psf, add_patch, to_pixels
-from optnav.render.raster import rasterize
-from optnav.render.shading import Ground, find_ground, radiance
-from optnav.render.stage import Placed, trace
+from optnav.render.raster import draw_on_grid
+from optnav.render.shading import Shader
+from optnav.render.stage import Boxes, Placed, scratch, trace
 
 MAX_SAMPLES = 4_000_000_000
 _BACKEND_SIDE = 1024
+_NO_RAYS = np.empty((0, 0))
 
 
 class Backend(Protocol):
@@ -35,7 +34,7 @@ class Backend(Protocol):
     def __call__(
         self, stage: Sequence[Placed], grid: Grid, bent: Array, facet: Array, nearness: Array
     ) -> None:
-        """Fill in a block of samples, given as the fields of `Seen`."""
+        """Fill in a block of samples, whose rays are as `grid.rays_of` gives them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,114 +55,135 @@ class Truth:
         return cls(window, np.zeros(shape, np.int32), np.zeros(shape), np.zeros(shape, bool), normal)
 
 
-class _Scratch(threading.local):
-    """One thread's buffers, kept between tiles and frames."""
+@dataclass(frozen=True)
+class Sampling:
+    """How rays are laid over the detector, and how their light reaches its pixels."""
 
-    def __init__(self) -> None:
-        self.facet, self.nearness = np.empty(TILE_SAMPLES, np.int32), np.empty(TILE_SAMPLES)
-
-
-_scratch = _Scratch()
-
-
-@dataclass(frozen=True, eq=False)
-class Pass:
-    """One body of a stage, drawn at one sampling. The other bodies only hide and shadow it."""
-
-    stage: Sequence[Placed]
-    body: Placed
-    material: Material
     camera: Camera
     samples: int
     psf: Psf
     backend: Backend | None = None
 
-    def draw(self, window: Window, image: Array | None, truth: Truth | None = None) -> None:
-        """Add the body's I/F to a window's image, or record it in a truth of one sample a pixel, or both."""
-        reach = self.psf.reach if image is not None else 0
-        padded = Window(
-            window.x - reach, window.y - reach, window.width + 2 * reach, window.height + 2 * reach
+
+def draw(
+    stage: Sequence[Placed], body: Placed, material: Material, sampling: Sampling, window: Window,
+    image: Array | None, truth: Truth | None = None,
+) -> None:  # fmt: skip
+    """Put one body's I/F into a window's blank image, or record it in a truth of one sample a pixel, or both.
+
+    The stage's other bodies only hide and shadow it.
+    """
+    camera, reach = sampling.camera, 0 if image is None else sampling.psf.reach
+    padded = Window(window.x - reach, window.y - reach, window.width + 2 * reach, window.height + 2 * reach)
+    field = field_of(camera, padded)
+    own = body.in_field(field)
+    box = samples_over(camera, within(own.extent, field), padded, sampling.samples) if own.length else None
+    if box is None:
+        return
+    if box.width * box.height > MAX_SAMPLES:
+        raise InputError(
+            f"camera.samples = {sampling.samples} puts {box.width * box.height:.2g} samples on the body, over the "
+            f'limit of {MAX_SAMPLES:.0e}. Use "auto".'
         )
-        field = field_of(self.camera, padded)
-        own_boxes, extent = self.body.in_field(field)
-        box = samples_over(self.camera, extent, padded, self.samples) if len(own_boxes) else None
-        if box is None:
-            return
-        if box.width * box.height > MAX_SAMPLES:
-            raise InputError(
-                f"camera.samples = {self.samples} puts {box.width * box.height:.2g} samples on the body, over the "
-                f'limit of {MAX_SAMPLES:.0e}. Use "auto".'
-            )
-        # The box's outer samples lie beyond `extent`, and the truth records the other bodies there too.
-        boxes = [own_boxes if body is self.body else body.in_field(field)[0] for body in self.stage]
+    # The box's outer samples lie beyond the body's extent, and the truth records the other bodies there too.
+    boxes = [own if other is body else other.in_field(field) for other in stage]
+    shader = Shader(stage, body, own, material, 1 / camera.fx_px)
+    tiles = _Tiles(stage, body, boxes, shader, material.albedo, sampling, window, image, truth)
+    for block in cut(box, _BACKEND_SIDE, _BACKEND_SIDE) if sampling.backend else [box]:
+        if sampling.backend:
+            tiles.ask(sampling.backend, block)
+        for drawn in thread_map(tiles.draw, cut(block)):
+            if drawn and image is not None:
+                add_patch(image, window, *drawn)
 
-        for block in cut(box, _BACKEND_SIDE) if self.backend else [box]:
-            look = self._ask(self.backend, block) if self.backend else partial(self._look, boxes)
-            for drawn in thread_map(partial(self._draw_tile, look, image is not None, truth), cut(block)):
-                if drawn and image is not None:
-                    add_patch(image, window, *drawn)
 
-    def _ask(self, backend: Backend, block: Window) -> Callable[[Window], Seen]:
-        """Have the back end do a whole block's visibility on this thread, and hand it out by tiles."""
-        facet, nearness = (
-            np.full((block.height, block.width), -1, np.int32),
-            np.zeros((block.height, block.width)),
-        )
-        backend(self.stage, *rays_of(self.camera, block, self.samples), facet, nearness)
+@dataclass(eq=False)
+class _Tiles:
+    """What the tiles of one call to `draw` share."""
 
-        def part(tile: Window) -> Seen:
-            inside = tile.within(block)
-            return Seen(
-                *rays_of(self.camera, tile, self.samples), facet[inside].copy(), nearness[inside].copy()
-            )
+    stage: Sequence[Placed]
+    body: Placed
+    boxes: Sequence[Boxes]
+    shader: Shader
+    albedo: float
+    sampling: Sampling
+    window: Window
+    image: Array | None
+    truth: Truth | None
+    answer: tuple[Window, Array, Array] | None = None
+    """A back end's block, with its facets and nearness."""
 
-        return part
+    def ask(self, backend: Backend, block: Window) -> None:
+        """Have the back end do a whole block's visibility, on this thread."""
+        shape = block.height, block.width
+        facet, nearness = np.full(shape, -1, np.int32), np.zeros(shape)
+        backend(self.stage, *rays_of(self.sampling.camera, block, self.sampling.samples), facet, nearness)
+        self.answer = block, facet, nearness
 
-    def _look(self, boxes: Sequence[Array], tile: Window) -> Seen | None:
-        """The visibility pass; None for a tile that is all sky."""
-        shape, size = (tile.height, tile.width), tile.width * tile.height
-        grid, bent = rays_of(self.camera, tile, self.samples)
-        facet, nearness = _scratch.facet[:size].reshape(shape), _scratch.nearness[:size].reshape(shape)
-        facet.fill(-1)
-        nearness.fill(0)
-        if bent.size:
-            known = np.isfinite(bent[0])
-            facet[known], nearness[known] = trace(self.stage, bent[0][known], bent[1][known], boxes)
-            return Seen(grid, bent, facet, nearness)
-        touched = False
-        for body, seen in zip(self.stage, boxes, strict=True):
-            near, facets = 1e-9 * body.mesh.radius_m, clusters_of(body.mesh).facets
-            touched |= rasterize(
-                *facets, seen, body.pose, body.mesh.closed, near, body.first_name, grid, facet, nearness
-            )
-        return Seen(grid, bent, facet, nearness) if touched else None
-
-    def _draw_tile(
-        self, look: Callable[[Window], Seen | None], shaded: bool, truth: Truth | None, tile: Window
-    ) -> tuple[Window, Array] | None:
-        seen = look(tile)
-        if seen is None:
+    def draw(self, tile: Window) -> tuple[Window, Array] | None:
+        """The pixels that a tile lights, unless they are in the image already."""
+        sampling, shader, truth = self.sampling, self.shader, self.truth
+        grid, bent = rays_of(sampling.camera, tile, sampling.samples)
+        seen = Seen(
+            grid, tile.height, tile.width, stride_of(tile.width), buffers.bent if bent.size else _NO_RAYS,
+            buffers.facet, buffers.nearness, buffers.light,
+        )  # fmt: skip
+        rasterized = not (bent.size or self.answer)
+        if not (self._rasterize(seen) if rasterized else self._trace(tile, seen, bent)):
             return None
-        normals = truth is not None and truth.normal is not None
-        ground = find_ground(
-            self.stage, self.body, self.material.smooth, seen, normals, 1 / self.camera.fx_px
-        )
+        if truth is not None and truth.normal is not None:
+            return self._record_normals(truth.normal, tile, seen)
+        by_facet = rasterized and shader.by_facet
+        length, any_lifted = (0, False) if by_facet else shader.face(seen)
+        shader.shadow(seen, any_lifted)
         if truth is not None:
-            self._record(truth, tile, seen, ground)
-        if not (shaded and len(ground.lit)):
+            self._record(truth, tile, seen)
+        if self.image is None or not (by_facet or length):
             return None
-        return to_pixels(radiance(ground, self.body, self.material), tile, self.samples, self.psf)
+        if not by_facet:
+            shader.reflect(seen, length)
+        scale = self.albedo if by_facet else 1.0
+        if sampling.samples > 1 or sampling.psf.reach:
+            return to_pixels(seen.light, seen.stride, scale, tile, sampling.samples, sampling.psf)
+        np.multiply(seen.shaped(seen.light), scale, out=self.image[tile.within(self.window)])
+        return None
 
-    def _record(self, truth: Truth, tile: Window, seen: Seen, ground: Ground) -> None:
-        common = truth.window.overlap(tile)
-        if common is None:
-            return
-        into, part = common.within(truth.window), common.within(tile)
-        np.add(seen.facet[part], 1, out=truth.facet[into])
-        truth.nearness[into] = seen.nearness[part]
-        truth.lit[into] |= ground.spread(np.ones(len(ground.lit), np.float32))[part] > 0
-        if truth.normal is not None:
-            normals = np.full((seen.facet.size, 3), np.nan, np.float32)
-            normals[ground.flat_index] = unit(ground.normal_body) @ self.body.pose[:3].T
-            found = normals.reshape(*seen.facet.shape, 3)[part]
-            np.copyto(truth.normal[into], found, where=np.isfinite(found))
+    def _rasterize(self, seen: Seen) -> bool:
+        """The visibility pass of a pinhole camera; False for a tile that is all sky."""
+        (u, v, du, dv), blank = seen.grid, True
+        region = u, u + seen.width * du, v, v + seen.height * dv, 0.0
+        for body, boxes in zip(self.stage, self.boxes, strict=True):
+            if len(chosen := boxes.overlapping(region)):
+                sun = tuple(body.sun_frame[2].tolist()) if body is self.body else (0.0, 0.0, 0.0)
+                draw_on_grid(
+                    *body.clusters.facets, boxes.columns, chosen, body.pose, boxes.one_sided, body.first_name, sun,
+                    blank, *seen[:4], *seen[5:], *scratch.tables,
+                )  # fmt: skip
+                blank = False
+        return not blank
+
+    def _trace(self, tile: Window, seen: Seen, bent: Array) -> bool:
+        """The visibility pass through a lens, or from a back end."""
+        facet, nearness = seen.shaped(seen.facet), seen.shaped(seen.nearness)
+        for rays, ratios in zip(seen.bent, bent, strict=True):
+            seen.shaped(rays)[:] = ratios
+        if self.answer:
+            block, facets, nearnesses = self.answer
+            facet[:], nearness[:] = facets[tile.within(block)], nearnesses[tile.within(block)]
+        else:
+            known, facet[:], nearness[:] = np.isfinite(bent[0]), -1, 0
+            facet[known], nearness[known] = trace(self.stage, bent[0][known], bent[1][known], self.boxes)
+        return bool(facet.max() >= 0)
+
+    def _record(self, truth: Truth, tile: Window, seen: Seen) -> None:
+        if common := truth.window.overlap(tile):
+            into, part = common.within(truth.window), common.within(tile)
+            np.add(seen.shaped(seen.facet)[part], 1, out=truth.facet[into])
+            truth.nearness[into] = seen.shaped(seen.nearness)[part]
+            truth.lit[into] |= seen.shaped(seen.light)[part] > 0
+
+    def _record_normals(self, normal: Array, tile: Window, seen: Seen) -> None:
+        in_body = np.full((3, seen.height * seen.stride), np.nan, np.float32)
+        self.shader.face(seen, in_body)
+        found = np.stack([seen.shaped(axis) for axis in in_body], axis=-1) @ self.body.pose[:3].T
+        np.copyto(normal[tile.within(self.window)], found, where=np.isfinite(found))
