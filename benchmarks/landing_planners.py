@@ -20,7 +20,7 @@ def flight(mission, setup, measurements, index, **planning):
     changed = mission.changed({f"planning.{key}": value for key, value in planning.items()})
     kind_of(mission.kind).fly(run := Run(changed, setup, measurements, index))
     history = run.history()
-    errors = history["steps"]["error"][history["steps"]["time_s"] >= mission.navigation.converged_s, :3]
+    errors = history["steps"]["error"][history["steps"]["time_s"] >= mission.filter.converged_s, :3]
     columns = [run.row[name] for name in ("images", "position_error_m", "attitude_error_deg")]
     return [*columns, np.linalg.norm(errors, axis=1).max()], history["images"]["time_s"]
 

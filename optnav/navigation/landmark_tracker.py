@@ -1,4 +1,4 @@
-"""From a lander's pictures to measured landmarks: which to look for, how long to expose, and the first lock."""
+"""From a lander's pictures to measured landmarks: which to look for, and the first lock."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.navigation.descent import POSE_BLOCK
+from optnav.navigation.exposure import exposure_after, exposure_for_ground
 from optnav.navigation.information import LEAST_LANDMARKS, Budget, Look
 from optnav.navigation.signals import Picture
 from optnav.render import CameraConfig, View
@@ -58,7 +59,7 @@ class LandmarkTracker:
         self.budget = Budget(per_image, len(self.catalog))
         self._config, self._scout, self._matcher, self._sigma_px = camera, scout, matcher, sigma_px
         self._cell_m = cell_m
-        self._exposure_s: float | None = None if camera.exposure_s == "auto" else camera.exposure_s
+        self._exposure_s: float | None = None
 
     def look(self, view: View) -> Look:
         """The landmarks that a view would show: in the frame, of a usable size, lit and not hidden."""
@@ -66,12 +67,8 @@ class LandmarkTracker:
 
     def exposure_s(self, sun_distance_au: float) -> float:
         """From the last picture; at first, from the map's albedo."""
-        config = self._config
         if self._exposure_s is None:
-            rate = self._scout.model.body.albedo * config.electron_rate(sun_distance_au)
-            self._exposure_s = min(
-                config.exposure_fill * config.sensor.capacity_e / rate, config.max_exposure_s
-            )
+            return exposure_for_ground(self._config, self._scout.model.body.albedo, sun_distance_au)
         return self._exposure_s
 
     def measure(
@@ -85,7 +82,7 @@ class LandmarkTracker:
         if self._matcher is None or picture.image is None:
             matches = self._reported(picture, view)
         else:
-            self._follow_brightness(picture.image)
+            self._exposure_s = exposure_after(self._config, picture.image, picture.shot.exposure_s)
             prior = Pose(view, covariance[POSE_BLOCK])
             if locked:
                 look = self.look(view)
@@ -148,12 +145,3 @@ class LandmarkTracker:
             ):
                 return fix.matches
         return Matches()
-
-    def _follow_brightness(self, image: Array) -> None:
-        config, sensor = self._config, self._config.sensor
-        if config.exposure_s != "auto" or self._exposure_s is None:
-            return
-        bright = float(np.quantile(image[::4, ::4], 0.998))
-        fill = (bright - sensor.bias_dn) / (sensor.saturation_dn - sensor.bias_dn)
-        change = 0.4 if fill > 0.98 else min(config.exposure_fill / max(fill, 1e-9), 4)
-        self._exposure_s = min(self._exposure_s * change, config.max_exposure_s)

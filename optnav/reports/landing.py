@@ -7,7 +7,7 @@ import numpy as np
 from optnav.missions.landing import LandingMission
 from optnav.missions.results import Results
 from optnav.missions.run import History
-from optnav.reports import lander
+from optnav.reports import landing_common as common
 from optnav.reports.page import Block, Plot, Section
 
 _AXES = ("east", "north", "up")
@@ -47,32 +47,30 @@ def _touchdowns(results: Results) -> list[Block]:
 
 
 def _thrust(mission: LandingMission, history: History) -> Plot:
-    steps = history["steps"]
+    steps, limit_n = history["steps"], history["craft"]["thrust_n"][0]
 
     def draw(axes: Any) -> None:
         axes[0].plot(steps["time_s"], steps["velocity_mps"], label=_AXES)
         axes[0].set_ylabel("velocity (m/s)")
         axes[0].legend()
-        axes[1].plot(steps["time_s"][1:], mission.thrust.mass_kg * steps["thrust_mps2"][1:])
+        axes[1].plot(steps["time_s"][1:], mission.craft.mass_kg * steps["thrust_mps2"][1:])
         axes[1].set(xlabel="time (s)", ylabel="thrust (N)")
 
-    return Plot(
-        f"Velocity over the ground, and thrust. Its limit is {mission.thrust.max_n:g} N.", draw, rows=2
-    )
+    return Plot(f"Velocity over the ground, and thrust. Its limit is {limit_n:.3g} N.", draw, rows=2)
 
 
 def sections(results: Results) -> list[Section]:
     """Where the runs landed, and then the first run in detail."""
     assert isinstance(results.mission, LandingMission)
     touchdown = Section("Touchdown", _touchdowns(results))
-    if (flight := lander.first_flight(results)) is None:
+    if (flight := common.first_flight(results)) is None:
         return [touchdown]
     run, history = flight
-    path = lander.trajectory_plots(history, np.zeros(3), _AXES[:2], logarithmic=True)
+    path = common.trajectory_plots(history, np.zeros(3), _AXES[:2], logarithmic=True)
     return [
         touchdown,
-        *lander.camera_sections(history),
+        *common.camera_sections(history),
         Section(f"Trajectory of run {run}", [*path, _thrust(results.mission, history)]),
-        lander.error_section(run, history, _AXES),
-        *lander.planner_sections(results, history),
+        common.error_section(run, history, _AXES),
+        *common.planner_sections(results, history),
     ]

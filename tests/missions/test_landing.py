@@ -11,8 +11,11 @@ import pytest
 from optnav.core.errors import InputError
 from optnav.guidance.zem_zev import zem_zev
 from optnav.missions import load_mission
-from optnav.missions.lander import flight
 from optnav.missions.landing import KIND
+from optnav.missions.landing_common import flight
+from optnav.missions.landing_common.config import CraftConfig
+from optnav.missions.landing_common.survey import assumed_surface
+from optnav.missions.landing_common.truth import Craft
 from optnav.missions.run import Run, RunFailed
 from optnav.navigation.ekf import Ekf
 
@@ -22,13 +25,13 @@ SMALL = {
     "body.site.resolution_m": 0.03,
     "camera.width": 384,
     "camera.height": 384,
-    "map.coarseness": 1.3,
+    "onboard.coarseness": 1.3,
     "descent.start_m": [-10, 5, 80],
     "descent.gate_s": 160,
     "descent.gate_m": 4,
-    "navigation.position_error_m": 2,
+    "prior.position_m": 2,
     "gravity.facets": 300,
-    "gravity.onboard_facets": 100,
+    "onboard.gravity_facets": 100,
     "step_s": 4,
 }
 
@@ -99,7 +102,7 @@ def test_the_delta_v_is_that_of_hovering_and_braking():
 
 
 def test_the_miss_is_from_the_true_site_not_from_the_maps():
-    row, _ = flown({"map.site_error_m": 3.0})
+    row, _ = flown({"onboard.site_error_m": 3.0})
     assert row["miss_m"] > 5 * row["last_position_error_m"]
 
 
@@ -110,7 +113,7 @@ def test_late_and_dropped_pictures_are_used_at_their_own_times():
 
 
 def test_thrust_stays_within_its_limit():
-    limit = {"thrust.max_n": 6, "thrust.bias.size_sigma": 0, "thrust.noise.size_sigma": 0}
+    limit = {"craft.thrust_n": 6, "craft.thrust_bias_sigma": 0, "craft.thrust_sigma": 0}
     row, history = flown(limit)
     assert 500 * np.linalg.norm(history["steps"]["thrust_mps2"], axis=1).max() == pytest.approx(6)
     assert_soft_landing(row)
@@ -124,6 +127,59 @@ def test_without_pictures_it_aborts_upward_and_says_so(start_s):
     height_m = run.history()["steps"]["position_m"][:, 2]
     assert run.row["aborted"] and not run.row["landed"] and "miss_m" not in run.row
     assert height_m[-1] > height_m.min() + 25 and height_m.min() > 5
+
+
+def flown_anew(changes):
+    mission = load_mission("landing", SMALL | changes)
+    KIND.fly(run := Run(mission, KIND.prepare(mission, "ideal"), "ideal", 1))
+    return run.row, run.history()
+
+
+def test_it_waits_with_its_pictures_until_a_small_body_is_large_enough_in_the_frame():
+    row, history = flown_anew(
+        {"body.shape": "round-50m", "descent.start_m": [0, 0, 400], "descent.gate_s": 400}
+    )
+    assert_soft_landing(row)
+    height_m = np.interp(row["acquired_s"], history["steps"]["time_s"], history["steps"]["position_m"][:, 2])
+    focal_px = 192 / np.tan(np.radians(69 / 2))
+    assert row["acquired_s"] > 60 and height_m == pytest.approx(50 * focal_px / 80, rel=0.15)
+
+
+def test_without_a_fix_it_climbs_before_the_ground_may_be_near():
+    run = new_run({"imaging.blackouts_s": [[0, 1e4]], "prior.position_m": 20, "abort.no_fix_s": 1000})
+    with pytest.raises(RunFailed, match=r"ground is within 3σ; aborted upward and climbed"):
+        KIND.fly(run)
+
+
+def test_the_default_thrust_can_land_on_a_heavy_body():
+    row, history = flown_anew({"body.mass_kg": 1e17, "step_s": 2})
+    assert_soft_landing(row)
+    assert 500 * np.linalg.norm(history["steps"]["thrust_mps2"][-1]) > 20
+
+
+def test_a_craft_that_flies_into_a_wall_stops_there():
+    ground = setup().ground
+    body, site = ground.renderer.body, ground.site
+    falling = np.concatenate([site.position_m + 20 * site.up, -3 * site.up])
+    legs_to_the_sky = -site.up
+    craft = Craft(
+        ground.frame,
+        body,
+        ground.sun_m,
+        falling,
+        legs_to_the_sky,
+        1.0,
+        CraftConfig(),
+        np.random.default_rng(0),
+    )
+    assert not craft.advance(60.0) and site.height_m(craft.state) == pytest.approx(0, abs=0.05)
+
+
+def test_the_map_has_neither_the_worlds_albedo_nor_its_law():
+    mission, ground = load_mission("landing", SMALL), setup().ground
+    assert ground.renderer.body.mesh.albedo is not None and ground.survey.fine.mesh.albedo is None
+    for law in ("lambert", "lunar-lambert", "hapke"):
+        assert assumed_surface(mission.changed({"body.surface.law": law})).law != law
 
 
 def test_pictures_of_other_ground_give_no_fix():
@@ -158,7 +214,7 @@ def test_plugins_fly_and_a_hard_touchdown_fails():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"thrust.max_n": 1}, "just to hover"),
+        ({"craft.thrust_n": 1}, "just to hover"),
         ({"descent.gate_m": 90}, "heights must fall"),
         ({"step_s": 5}, "horizon_s"),
         ({"planning.longest_gap_s": 90}, "abort.no_fix_s"),

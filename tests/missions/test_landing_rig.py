@@ -10,14 +10,15 @@ from optnav.core.errors import InputError
 from optnav.dynamics.cables import platform_pose
 from optnav.missions import load_mission
 from optnav.missions.landing_rig import KIND
-from optnav.missions.landing_rig.path import read_trajectory, rig_frame
+from optnav.missions.landing_rig.commands import read_trajectory
+from optnav.missions.landing_rig.path import rig_frame
 from optnav.missions.run import Run
 
 SMALL = {
     "body.facets": 60000,
     "body.site.grading": 0.03,
     "body.site.resolution_m": 0.005,
-    "map.coarseness": 1,
+    "onboard.coarseness": 1,
 }
 
 

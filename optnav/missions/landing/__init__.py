@@ -1,8 +1,10 @@
 """A guided descent to touchdown on a spinning body, on landmarks."""
 
 from optnav.missions.landing.config import LandingMission
-from optnav.missions.landing.flight import fly_landing, prepare
+from optnav.missions.landing.flight import fly_landing
+from optnav.missions.landing.setup import prepare
 from optnav.missions.mission import Kind
+from optnav.missions.scoring import cep_m
 
 __all__ = ["KIND", "LandingMission"]
 
@@ -21,4 +23,5 @@ KIND = Kind(
         "aborted",
     ),
     plugins=("filter", "guidance"),
+    summarize=lambda _, rows: {"landed": sum(bool(row.get("landed")) for row in rows), "cep_m": cep_m(rows)},
 )

@@ -5,7 +5,8 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from optnav.core.config import Config, Vector
-from optnav.missions.lander.config import LanderMission, MapConfig, ThrustErrors, check_steps
+from optnav.guidance.burns import BurnErrors
+from optnav.missions.landing_common.config import CraftConfig, LanderMission, OnboardMapConfig, check_steps
 from optnav.navigation.planning import PlanningConfig
 
 
@@ -47,42 +48,61 @@ class DescentConfig(Config):
         return self.gate_s + (self.gate_m - self.legs_m) / self.sink_mps
 
 
-class ThrustConfig(ThrustErrors):
-    """The thrusters, which can push in any direction."""
+class LandingCraftConfig(CraftConfig):
+    """The craft. It can thrust in any direction, at any level up to its limit."""
 
-    max_n: float = Field(20.0, gt=0, le=1e9)
-    """The most that can be commanded."""
     mass_kg: float = Field(500.0, ge=1e-3, le=1e9)
-    """Of the craft. It is taken as constant."""
+    """It is taken as constant."""
+    thrust_n: float | None = Field(None, gt=0, le=1e9)
+    """The most that can be commanded. Default: 0.04 m/s² times the mass, or twice the craft's weight at the
+    site if that is more."""
+    thrust_sigma: float = Field(0.0, ge=0, le=1)
+    """Error of the thrust as a fraction of it, new in each step (1σ)."""
+    thrust_bias_sigma: float = Field(0.0, ge=0, le=1)
+    """The same, fixed for a run (1σ). The filter estimates it."""
+    thrust_direction_sigma_deg: float = Field(0.0, ge=0, le=90)
+    """Error of its direction about each axis, new in each step (1σ)."""
+    thrust_direction_bias_sigma_deg: float = Field(0.0, ge=0, le=90)
+    """The same, fixed for a run (1σ). The filter estimates it."""
 
     @property
-    def max_mps2(self) -> float:
-        return self.max_n / self.mass_kg
+    def thrust_bias(self) -> BurnErrors:
+        return BurnErrors(
+            size_sigma=self.thrust_bias_sigma, direction_sigma_deg=self.thrust_direction_bias_sigma_deg
+        )
+
+    @property
+    def thrust_noise(self) -> BurnErrors:
+        return BurnErrors(size_sigma=self.thrust_sigma, direction_sigma_deg=self.thrust_direction_sigma_deg)
+
+    def limit_mps2(self, hover_mps2: float) -> float:
+        """The most acceleration, at a site where it takes so much to hover."""
+        return max(0.04, 2 * hover_mps2) if self.thrust_n is None else self.thrust_n / self.mass_kg
 
 
 class GravityConfig(Config):
-    """The true and the onboard field: polyhedra of uniform density, simplified from the body."""
+    """The true field: a polyhedron of uniform density, simplified from the body."""
 
     facets: int = Field(2000, ge=50, le=200_000)
-    """Of the true one."""
-    onboard_facets: int = Field(300, ge=50, le=200_000)
-    """Of the craft's."""
-    gm_error: float = Field(0.01, ge=0, le=0.2)
-    """The fraction by which the craft's GM is off (1σ)."""
+    """Of that polyhedron."""
 
 
-class LandingMapConfig(MapConfig):
-    """How the onboard map differs from the world. Its errors are drawn anew for each run."""
+class LandingOnboardConfig(OnboardMapConfig):
+    """How the craft's map and gravity field differ from the world's. The errors are drawn anew for each run."""
 
     site_error_m: float = Field(0.0, ge=0, le=1e3)
     """How far the site's mark on the map is from the site, east and north (1σ). No image reveals it."""
+    gravity_facets: int = Field(300, ge=50, le=200_000)
+    """Of the craft's polyhedron."""
+    gm_error: float = Field(0.01, ge=0, le=0.2)
+    """The fraction by which the craft's GM is off (1σ)."""
 
 
 class AbortConfig(Config):
     """When navigation counts as lost, and what the craft does then."""
 
     no_fix_s: float = Field(60.0, gt=0)
-    """It is lost after this long without a usable image, above `descent.blind_m`."""
+    """It is lost after this long without a usable image, at heights where it takes images."""
     corridor_m: float = Field(1.0, gt=0)
     """It is also lost if 3σ of its position is over this, plus `corridor_ratio` times its height."""
     corridor_ratio: float = Field(0.1, ge=0)
@@ -99,12 +119,12 @@ class LandingMission(LanderMission):
     kind: str = "landing"
     step_s: float = Field(2.0, ge=0.01, le=600)
     """The flight software's cycle. Each has one thrust, and at most one image."""
-    map: LandingMapConfig = Field(default_factory=LandingMapConfig)
+    craft: LandingCraftConfig = Field(default_factory=LandingCraftConfig)
+    onboard: LandingOnboardConfig = Field(default_factory=LandingOnboardConfig)
     planning: PlanningConfig = Field(
         default_factory=lambda: PlanningConfig(planner="bound", bound_m=0.03, bound_ratio=0.004)
     )
     descent: DescentConfig = Field(default_factory=DescentConfig)
-    thrust: ThrustConfig = Field(default_factory=ThrustConfig)
     gravity: GravityConfig = Field(default_factory=GravityConfig)
     abort: AbortConfig = Field(default_factory=AbortConfig)
 

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from optnav.core.config import Config, Vector
 from optnav.dynamics.cables import CableRig
-from optnav.missions.lander.config import LanderMission, NavigationConfig, check_steps
+from optnav.missions.landing_common.config import LanderMission, PriorConfig, check_steps
 from optnav.render.scene import SceneBody
 from optnav.shapes import SiteConfig
 
@@ -66,10 +66,8 @@ class RigMission(LanderMission):
             shape="terrain", mean_diameter_m=16, site=SiteConfig(resolution_m=0.004)
         )
     )
-    navigation: NavigationConfig = Field(
-        default_factory=lambda: NavigationConfig(
-            position_error_m=1, velocity_error_mps=0.01, attitude_error_deg=2, draw="signs"
-        )
+    prior: PriorConfig = Field(
+        default_factory=lambda: PriorConfig(position_m=1, velocity_mps=0.01, attitude_deg=2, draw="signs")
     )
     asteroid: AsteroidConfig = Field(default_factory=AsteroidConfig)
     path: PathConfig = Field(default_factory=PathConfig)

@@ -9,11 +9,12 @@ from optnav.core.csvfile import encode_csv
 from optnav.core.errors import InputError, log
 from optnav.dynamics.workspace import Workspace, cable_commands
 from optnav.geometry.rotations import unit
-from optnav.missions.lander.config import ThrustErrors
-from optnav.missions.lander.flight import Beliefs, Ground, fly_lander
-from optnav.missions.lander.site import Site, Survey, site_renderer, sun_position_m
+from optnav.missions.landing_common.flight import Beliefs, Ground, fly_lander, make_software
+from optnav.missions.landing_common.site import Site, site_renderer, sun_position_m
+from optnav.missions.landing_common.survey import Survey
+from optnav.missions.landing_rig.commands import rig_commands
 from optnav.missions.landing_rig.config import RigMission
-from optnav.missions.landing_rig.path import RigPath, rig_commands, rig_frame, rig_workspace
+from optnav.missions.landing_rig.path import RigPath, rig_frame, rig_workspace
 from optnav.missions.results import Results
 from optnav.missions.run import Measurements, Run, RunFailed
 from optnav.render import View
@@ -61,7 +62,7 @@ def prepare(mission: RigMission, measurements: Measurements) -> Setup:
     ground = Ground(
         renderer,
         site,
-        Survey.of(mission, renderer.body, site).along(mission, views),
+        Survey.of(mission, renderer.body, site_m).along(mission, views),
         sun_m,
         replace(frame, origin_m=frame.origin_m - corner_m @ frame.frame_from_body),
         np.concatenate([corner_m + mission.path.start_m, mission.path.start_mps]),
@@ -71,8 +72,8 @@ def prepare(mission: RigMission, measurements: Measurements) -> Setup:
 
 def fly_rig(run: Run[RigMission, Setup]) -> None:
     setup, rig = run.setup, run.mission.rig
-    beliefs = Beliefs(setup.ground.site, setup.ground.frame)
-    craft, scorer = fly_lander(run, setup.ground, beliefs, setup.path, ThrustErrors(), rig.platform_m[2] / 2)
+    software = make_software(run, setup.ground, Beliefs(setup.ground.site, setup.ground.frame), setup.path)
+    craft, scorer = fly_lander(run, setup.ground, software, rig.platform_m[2] / 2)
     if craft.touched:
         run.row["in_workspace"] = False
         raise RunFailed(f"the platform touched the terrain at {craft.time_s:.3g} s")

@@ -12,8 +12,8 @@ from optnav.core.arrays import Array
 from optnav.core.constants import AU_M
 from optnav.geometry.rotations import unit
 from optnav.geometry.spin import Spin
-from optnav.missions.lander.navigator import Navigator
-from optnav.missions.lander.site import Site
+from optnav.missions.landing_common.navigator import Navigator
+from optnav.missions.landing_common.site import Site
 from optnav.navigation.descent import ATTITUDE, POSITION, estimated_view, step, unmodeled_mps2
 from optnav.navigation.information import NOTHING, Look
 from optnav.navigation.landmark_tracker import LandmarkTracker, Measured
@@ -72,8 +72,8 @@ class LanderSoftware:
         self.plan, self.pilot, self.tracker, self.navigator = plan, pilot, tracker, navigator
         self.pictures: list[tuple[float, Measured | None]] = []
         """The time of each picture that came, and what the filter took from it."""
-        self.shots = 0
-        """How many pictures were ordered."""
+        self.acquired_s = math.nan
+        """The time of the first picture that was used."""
         self._thrust: Array | None = None
         self._fix_s: float | None = None
         self._misses = 0
@@ -83,7 +83,8 @@ class LanderSoftware:
     def step(self, readings: Readings) -> Command | None:
         navigator, step_s = self.navigator, self.navigator.models.step_s
         if readings.time_s == 0:
-            return Command(_AT_ONCE_S, (self._shot(navigator.filter.state, 0.0),))
+            state = navigator.filter.state
+            return Command(_AT_ONCE_S, (self._shot(state, 0.0),) if self.pilot.sees(state) else ())
         if self._thrust is not None:
             navigator.advance(self._thrust)
         if navigator.steps == self._due:
@@ -148,7 +149,6 @@ class LanderSoftware:
         return None if time_s is None else round(time_s / navigator.models.step_s)
 
     def _shot(self, state: Array, time_s: float) -> Shot:
-        self.shots += 1
         attitude = self.pilot.attitude(state, time_s) @ self.plan.spin.body_from_inertial(time_s)
         return Shot(time_s, attitude, self.tracker.exposure_s(math.hypot(*self.plan.sun_m) / AU_M))
 
@@ -166,4 +166,6 @@ class LanderSoftware:
 
         measured = self.navigator.update(self.tracker.camera, reported, measure)
         self.pictures.append((time_s, measured))
+        if measured and self._fix_s is None:
+            self.acquired_s = time_s
         self._misses, self._fix_s = (0, time_s) if measured else (self._misses + 1, self._fix_s)

@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import Field
 
 from optnav.core.config import Config
+from optnav.evaluate.onboard import LawName
 from optnav.guidance.burns import BurnErrors
 from optnav.missions.mission import Mission
 from optnav.navigation.planning import PlanningConfig
@@ -25,45 +26,56 @@ class SunConfig(Config):
     """Sets the exposure."""
 
 
-class MapConfig(Config):
-    """How the onboard map differs from the world. Its errors are drawn anew for each run."""
+class OnboardMapConfig(Config):
+    """How the map that the craft carries differs from the world. Its errors are drawn anew for each run."""
 
     coarseness: float = Field(2.0, ge=1, le=10)
     """The map's cells over the world's edges, which `[body.site]` sets."""
     warp: float = Field(0.0, ge=0, le=0.02)
     """The error of each place on the map, per axis, as a fraction of its distance from the site (1σ)."""
-    albedo: bool = True
+    albedo: bool = False
     """Whether the map has the ground's albedo, averaged over each cell, as photoclinometry gives it."""
-    law: Literal["lambert", "lommel-seeliger", "lunar-lambert", "minnaert", "hapke"] | None = None
-    """The reflectance law that the craft assumes. Default: the world's."""
+    law: LawName | None = None
+    """The reflectance law assumed. Default: lunar-Lambert, or Lommel-Seeliger where that is the true law."""
 
 
-class NavigationConfig(Config):
-    """The filter's start, and what it must allow for."""
+class PriorConfig(Config):
+    """The errors of the first estimate."""
 
-    position_error_m: float = Field(5.0, ge=0, le=1e6)
-    """Of the first estimate, on each axis."""
-    velocity_error_mps: float = Field(0.05, ge=0, le=1e3)
-    """Of the first estimate, on each axis."""
-    attitude_error_deg: float = Field(0.0, ge=0, le=10)
-    """Of the first estimate, about each axis. `imaging.star_tracker_bias_arcsec` adds to it."""
+    position_m: float = Field(5.0, ge=0, le=1e6)
+    """On each axis."""
+    velocity_mps: float = Field(0.05, ge=0, le=1e3)
+    """On each axis."""
+    attitude_deg: float = Field(0.0, ge=0, le=10)
+    """About each axis. `imaging.star_tracker_bias_arcsec` adds to it."""
     draw: Literal["normal", "signs"] = "normal"
     """`normal`: those three are 1σ. `signs`: they are the errors' sizes, and only the signs are drawn."""
-    disturbance_mps2: float = Field(1e-5, ge=0, le=10)
-    """A random acceleration of the true craft, on each axis and new in each step (1σ)."""
+
+
+class FilterConfig(Config):
+    """What to expect of the filter."""
+
     match_sigma_px: float = Field(0.3, gt=0, le=100)
     """The noise that the planners expect of a landmark in an image. The filter uses each match's own."""
     converged_s: float = Field(50.0, ge=0)
-    """The errors in runs.csv are taken from this time on."""
+    """The errors in runs.csv are taken from so long after the first usable image."""
 
 
-class ThrustErrors(Config):
-    """How the thrust that is flown differs from the command."""
+class CraftConfig(Config):
+    """The craft."""
 
-    bias: BurnErrors = Field(default_factory=BurnErrors)
-    """Drawn once for a run. The filter estimates it."""
-    noise: BurnErrors = Field(default_factory=BurnErrors)
-    """Drawn for each step."""
+    disturbance_mps2: float = Field(1e-5, ge=0, le=10)
+    """A random acceleration, on each axis and new in each step (1σ)."""
+
+    @property
+    def thrust_bias(self) -> BurnErrors:
+        """The thrust's errors that are drawn once for a run. The filter estimates them."""
+        return BurnErrors()
+
+    @property
+    def thrust_noise(self) -> BurnErrors:
+        """Those that are drawn for each step."""
+        return BurnErrors()
 
 
 class LanderMission(Mission):
@@ -73,8 +85,10 @@ class LanderMission(Mission):
     step_s: float = Field(1.0, ge=0.01, le=600)
     """The flight software's cycle. Each has one thrust, and at most one image."""
     sun: SunConfig = Field(default_factory=SunConfig)
-    map: MapConfig = Field(default_factory=MapConfig)
-    navigation: NavigationConfig = Field(default_factory=NavigationConfig)
+    craft: CraftConfig = Field(default_factory=CraftConfig)
+    onboard: OnboardMapConfig = Field(default_factory=OnboardMapConfig)
+    prior: PriorConfig = Field(default_factory=PriorConfig)
+    filter: FilterConfig = Field(default_factory=FilterConfig)
     planning: PlanningConfig = Field(default_factory=PlanningConfig)
 
 

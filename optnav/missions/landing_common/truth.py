@@ -9,7 +9,7 @@ from optnav.core.arrays import Array
 from optnav.dynamics.rotating import RotatingFrame
 from optnav.geometry.rotations import cross, rotation
 from optnav.missions.imaging import Pose
-from optnav.missions.lander.config import ThrustErrors
+from optnav.missions.landing_common.config import CraftConfig
 from optnav.navigation.signals import Command
 from optnav.render.stage import ray_distance
 from optnav.shapes import Body
@@ -18,7 +18,7 @@ _MAX_STEP_S = 5.0
 
 
 class Craft:
-    """Flies in the frame that turns with the body, until the ground is `legs_m` below it along `up`."""
+    """Flies in the frame that turns with the body, until it hits the ground or has it `legs_m` below."""
 
     def __init__(
         self,
@@ -28,17 +28,16 @@ class Craft:
         state: Array,
         up: Array,
         legs_m: float,
-        errors: ThrustErrors,
-        disturbance_mps2: float,
+        config: CraftConfig,
         rng: np.random.Generator,
     ) -> None:
         self.state, self.time_s = state, 0.0
         self.delta_v_mps, self.touched = 0.0, False
         self.thrust_mps2 = np.zeros(3)
         self._frame, self._body, self._sun_m, self._up, self._legs_m = frame, body, sun_m, up, legs_m
-        self._noise, self._disturbance_mps2, self._rng = errors.noise, disturbance_mps2, rng
-        size, tilt = 1 + errors.bias.size_sigma * rng.normal(), rng.normal(size=3)
-        self._misfire = max(size, 0) * rotation(math.radians(errors.bias.direction_sigma_deg) * tilt)
+        self._noise, self._disturbance_mps2, self._rng = config.thrust_noise, config.disturbance_mps2, rng
+        size, tilt = 1 + config.thrust_bias.size_sigma * rng.normal(), rng.normal(size=3)
+        self._misfire = max(size, 0) * rotation(math.radians(config.thrust_bias.direction_sigma_deg) * tilt)
         self._push = np.zeros(3)
 
     def actuate(self, command: Command) -> None:
@@ -52,11 +51,9 @@ class Craft:
         while self.time_s < time_s and not self.touched:
             end_s = min(self.time_s + _MAX_STEP_S, time_s)
             after = self._frame.step(self.state, self._push, self.time_s, end_s - self.time_s)
-            if (gap_m := self._gap_m(after, math.dist(after[:3], self.state[:3]))) <= 0:
-                before_m = max(self._gap_m(self.state, 0.0), 1e-12)
-                end_s -= (end_s - self.time_s) * gap_m / (gap_m - before_m)
+            if (share := self._contact(after[:3] - self.state[:3])) is not None:
+                end_s, self.touched = self.time_s + share * (end_s - self.time_s), True
                 after = self._frame.step(self.state, self._push, self.time_s, end_s - self.time_s)
-                self.touched = True
             self.delta_v_mps += math.hypot(*self.thrust_mps2) * (end_s - self.time_s)
             self.state, self.time_s = after, end_s
         return not self.touched
@@ -70,7 +67,14 @@ class Craft:
     def sense(self) -> Mapping[str, Array]:
         return {}
 
-    def _gap_m(self, state: Array, moved_m: float) -> float:
-        """From the feet down to the ground. The ray starts higher, lest the last move went under the surface."""
-        lift_m = 2 * moved_m
-        return ray_distance(self._body.mesh, state[:3] + lift_m * self._up, -self._up) - lift_m - self._legs_m
+    def _contact(self, move_m: Array) -> float | None:
+        """The share of a move after which the feet meet the ground, or the craft a wall; None if neither does."""
+        mesh, place_m, length_m = self._body.mesh, self.state[:3], math.hypot(*move_m)
+        if length_m < 1e-12 * mesh.radius_m:
+            return None
+        wall = ray_distance(mesh, place_m, move_m / length_m) / length_m
+        share = min(0.999 * wall, 1)  # short of the wall, so that the ray below starts outside the body
+        if (gap_m := ray_distance(mesh, place_m + share * move_m, -self._up) - self._legs_m) > 0:
+            return wall if wall <= 1 else None
+        before_m = max(ray_distance(mesh, place_m, -self._up) - self._legs_m, 1e-12)
+        return share * (1 - gap_m / (gap_m - before_m))

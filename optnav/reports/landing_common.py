@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.missions.lander.config import LanderMission
+from optnav.missions.landing_common.config import LanderMission
 from optnav.missions.results import Results
 from optnav.missions.run import History
 from optnav.reports.page import Block, Picture, Plot, Section, Strip, Table
@@ -121,7 +121,7 @@ def planner_sections(results: Results, history: History) -> list[Section]:
             "Planners",
             [
                 "The curves are a covariance analysis of the nominal flight: the RMS error that the filter would "
-                f"predict from {mission.navigation.converged_s:g} s on. The crosses are the errors of real runs.",
+                f"predict from {mission.filter.converged_s:g} s on. The crosses are the errors of real runs.",
                 Plot("Error against the number of images.", draw),
                 Table(
                     ["Planner", "Setting", "Images", "Error (m)", "At a fixed interval (m)", "Ratio"],

@@ -9,12 +9,14 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.dynamics.rotating import RotatingFrame
 from optnav.missions.imaging import ARCSEC, Imager
-from optnav.missions.lander.config import LanderMission, ThrustErrors
-from optnav.missions.lander.navigator import Models, Navigator
-from optnav.missions.lander.scoring import Scorer, compare_planners
-from optnav.missions.lander.site import Site, Survey
-from optnav.missions.lander.software import FlightPlan, LanderSoftware, Pilot
-from optnav.missions.lander.truth import Craft
+from optnav.missions.landing_common.config import LanderMission
+from optnav.missions.landing_common.navigator import Models, Navigator
+from optnav.missions.landing_common.planners import compare_planners
+from optnav.missions.landing_common.scoring import Scorer
+from optnav.missions.landing_common.site import Site
+from optnav.missions.landing_common.software import FlightPlan, LanderSoftware, Pilot
+from optnav.missions.landing_common.survey import Survey
+from optnav.missions.landing_common.truth import Craft
 from optnav.missions.loop import fly
 from optnav.missions.run import Run
 from optnav.navigation.descent import SIZE
@@ -52,56 +54,68 @@ class Beliefs:
 
 def map_warp(run: Run[Any, Any], survey: Survey) -> Warp:
     """The errors of this run's map."""
-    return Warp.drawn(survey.cells, run.mission.map.warp, run.rng(MAP))
+    return Warp.drawn(survey.cells, run.mission.onboard.warp, run.rng(MAP))
 
 
-def _navigator(run: Run[Any, Any], start: Array, beliefs: Beliefs, thrust: ThrustErrors) -> Navigator:
+def _navigator(run: Run[Any, Any], start: Array, beliefs: Beliefs) -> Navigator:
     mission: LanderMission = run.mission
-    config, draws = mission.navigation, run.rng(PRIOR).normal(size=9)
-    attitude = math.radians(config.attitude_error_deg)
-    errors = np.repeat([config.position_error_m, config.velocity_error_mps, attitude], 3)
+    prior, craft, draws = mission.prior, mission.craft, run.rng(PRIOR).normal(size=9)
+    attitude = math.radians(prior.attitude_deg)
+    errors = np.repeat([prior.position_m, prior.velocity_mps, attitude], 3)
     state = np.append(start, np.zeros(SIZE - 6))
-    state[:9] += errors * (np.sign(draws) if config.draw == "signs" else draws)
+    state[:9] += errors * (np.sign(draws) if prior.draw == "signs" else draws)
     sigma = [
         *errors[:6],
         *[math.hypot(attitude, mission.imaging.star_tracker_bias_arcsec * ARCSEC)] * 3,
         *[beliefs.gravity_sigma_mps2] * 3,
-        thrust.bias.size_sigma,
-        *[math.radians(thrust.bias.direction_sigma_deg)] * 3,
+        craft.thrust_bias.size_sigma,
+        *[math.radians(craft.thrust_bias.direction_sigma_deg)] * 3,
     ]
     models = Models(
         beliefs.frame,
         mission.step_s,
-        config.disturbance_mps2,
-        thrust.noise,
+        craft.disturbance_mps2,
+        craft.thrust_noise,
         beliefs.gravity_walk_m2_s5,
         mission.imaging.star_tracker_arcsec * ARCSEC,
     )
     return Navigator(models, state, np.diag(np.maximum(sigma, _LEAST_SIGMA) ** 2), run.plugins.get("filter"))
 
 
+def make_software(run: Run[Any, Any], ground: Ground, beliefs: Beliefs, pilot: Pilot) -> LanderSoftware:
+    """A run's flight software, before the flight."""
+    mission: LanderMission = run.mission
+    spin = ground.renderer.body.spin
+    return LanderSoftware(
+        FlightPlan(beliefs.site, spin, ground.sun_m, mission.planning, mission.imaging.delay_s),
+        pilot,
+        ground.survey.tracker(mission, run.measurements, map_warp(run, ground.survey)),
+        _navigator(run, ground.start, beliefs),
+    )
+
+
 def fly_lander(
-    run: Run[Any, Any], ground: Ground, beliefs: Beliefs, pilot: Pilot, thrust: ThrustErrors, legs_m: float
+    run: Run[Any, Any], ground: Ground, software: LanderSoftware, legs_m: float
 ) -> tuple[Craft, Scorer]:
     """Fly to the end, and fill the columns that both missions have. Run 0 also compares the planners."""
     mission: LanderMission = run.mission
     survey, world = ground.survey, ground.renderer.body
-    software = LanderSoftware(
-        FlightPlan(beliefs.site, world.spin, ground.sun_m, mission.planning, mission.imaging.delay_s),
-        pilot,
-        survey.tracker(mission, run.measurements, map_warp(run, survey)),
-        _navigator(run, ground.start, beliefs, thrust),
-    )
     if run.index == 0 and run.keeps_history:
         compare_planners(run, software, ground.start)
     # Ideal measurements need only what hides and shadows the landmarks, and the rough mesh is far quicker.
     renderer = ground.renderer if run.measurements == "images" else Renderer(survey.rough, mission.camera)
     imager = Imager(run, mission.imaging, renderer, survey.catalog.position_m, survey.catalog.diameter_m)
-    disturbance, rng = mission.navigation.disturbance_mps2, run.rng(THRUSTERS)
     craft = Craft(
-        ground.frame, world, ground.sun_m, ground.start, ground.site.up, legs_m, thrust, disturbance, rng
+        ground.frame,
+        world,
+        ground.sun_m,
+        ground.start,
+        ground.site.up,
+        legs_m,
+        mission.craft,
+        run.rng(THRUSTERS),
     )
-    scorer = Scorer(run, ground.site, craft, software, imager.bias)
+    scorer = Scorer(run, ground.site, craft, software, imager)
     try:
         fly(craft, imager, software, scorer.watch)
     finally:

@@ -1,1 +1,0 @@
-"""What `landing` and `landing-rig` share: a craft over a site, its map, and its flight software."""
