@@ -104,7 +104,7 @@ class AbortConfig(Config):
     no_fix_s: float = Field(60.0, gt=0)
     """It is lost after this long without a usable image, at heights where it takes images."""
     corridor_m: float = Field(1.0, gt=0)
-    """It is also lost if 3σ of its position is over this, plus `corridor_ratio` times its height."""
+    """It is also lost if 3σ of its position along the ground is over this, plus `corridor_ratio` times its height."""
     corridor_ratio: float = Field(0.1, ge=0)
     """How fast that corridor widens upward."""
     climb_mps: float = Field(1.0, ge=1e-3, le=1e3)

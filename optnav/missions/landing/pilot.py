@@ -10,7 +10,6 @@ from optnav.guidance.zem_zev import Descent, DescentLaw, climb, limited, zem_zev
 from optnav.missions.landing.config import AbortConfig, DescentConfig
 from optnav.missions.landing_common.site import Site
 from optnav.navigation.descent import POSITION
-from optnav.navigation.planning import position_sigma_m
 
 _PATIENCE = 2.0
 """How many times its planned duration a descent or a climb may take."""
@@ -69,13 +68,17 @@ class DescentPilot:
         return math.dist(state[POSITION], self._site.position_m) <= self._reach_m
 
     def _why_lost(self, state: Array, covariance: Array, time_s: float, fix_s: float | None) -> str:
-        abort, up, height_m = self._abort, self._site.up, max(self._site.height_m(state), 0)
+        abort, height_m = self._abort, max(self._site.height_m(state), 0)
         if self.sees(state) and time_s - max(fix_s or 0, self._out_of_reach_s) > abort.no_fix_s:
             return f"no fix for {abort.no_fix_s:g} s"
-        # The first estimate may be wider than the corridor, while it is surely clear of the ground.
-        if fix_s is None and height_m >= self._config.gate_m:
-            unsure = 3 * math.sqrt(max(up @ covariance[POSITION, POSITION] @ up, 0)) > height_m
-            return "no fix yet, and the ground is within 3σ" if unsure else ""
-        if 3 * position_sigma_m(covariance) > abort.corridor_m + abort.corridor_ratio * height_m:
+        variances_m2 = np.diag(self._site.axes @ covariance[POSITION, POSITION] @ self._site.axes.T)
+        east_m, north_m, up_m = 3 * np.sqrt(np.abs(variances_m2))
+        # Below the gate the craft sinks steadily, so an error of height changes only the time of contact.
+        sinking = height_m < self._config.gate_m
+        if not sinking and up_m > height_m:
+            return "the ground is within 3σ"
+        # The first estimate may be wider than the corridor; it has until the gate to narrow.
+        corridor_m = abort.corridor_m + abort.corridor_ratio * height_m
+        if (sinking or fix_s is not None) and math.hypot(east_m, north_m) > corridor_m:
             return "its position is too uncertain for the corridor"
         return ""
