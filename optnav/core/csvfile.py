@@ -1,101 +1,20 @@
-"""CSV tables: read as spreadsheets and people save them, and written so that text stays text."""
+"""Finding the header and the rows of a CSV file, however a spreadsheet or a person saved it."""
 
-import contextlib
 import csv
 import io
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from datetime import datetime
-from functools import cached_property
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import numpy as np
-
-from optnav.core.arrays import Array
+from optnav.core.csvtable import Row, Table
+from optnav.core.csvwrite import COMMENT
 from optnav.core.errors import InputError, log
-from optnav.core.output import plain, to_json
-from optnav.core.spelling import day_comes_first, decimal_marks, parse_date, parse_number
+from optnav.core.spelling import parse_number
 from optnav.core.textfile import decode, read_bytes
 
 _DELIMITERS = (",", ";", "\t", "|", " ")
 _TITLE_LINES = 200
 _END = "\uffff"  # a last row of our own, which an open quote swallows
-# A spreadsheet's #N/A, #REF! or ### is a cell: skipping its row would hide the fault.
-_COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z/0]+[!?]|##+)[,;\t|])(#|%|//|```)")
-_FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    """The rows of a file, by the caller's names for its columns."""
-
-    path: Path
-    delimiter: str
-    columns: Mapping[str, int]
-    rows: Sequence[Row]
-
-    def __len__(self) -> int:
-        return len(self.rows)
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.columns
-
-    def error(self, row: int, name: str | None, problem: str) -> InputError:
-        """An error that names the file, the line of a row and, if given, the column."""
-        column = f", column {self.columns[name] + 1} ({name})" if name else ""
-        return InputError(f"{self.path}, line {self.rows[row].line}{column}: {problem}")
-
-    def _cells(self, name: str) -> list[str]:
-        column = self.columns[name]
-        return [cells[column] if column < len(cells) else "" for _, cells in self.rows]
-
-    def texts(self, name: str) -> list[str]:
-        """A column as text, less the apostrophe with which `encode_csv` guards it."""
-        return [
-            cell[1:] if cell[:1] == "'" and _needs_guard(cell[1:]) else cell for cell in self._cells(name)
-        ]
-
-    @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks in use."""
-        cells = [cell for name in self.columns for cell in self._cells(name)]
-        shown = decimal_marks(cells) if any("," in cell for cell in cells) else {"."}
-        return shown or ({".", ","} if self.delimiter == ";" else {"."})
-
-    def numbers(self, name: str, blank: float | None = None) -> Array:
-        """A column as finite floats. An empty cell is an error, unless `blank` gives its value."""
-        cells = self._cells(name)
-        if self.delimiter != ";" and "_" not in "".join(cells):
-            with contextlib.suppress(ValueError):  # a long, plain column is read at once
-                if np.isfinite(values := np.array(cells, dtype=float)).all() and "." in self._marks:
-                    return values
-        values = np.empty(len(cells))
-        for row, cell in enumerate(cells):
-            try:
-                values[row] = blank if blank is not None and not cell else parse_number(cell, self._marks)
-            except ValueError as error:
-                raise self.error(row, name, str(error)) from None
-        return values
-
-    def dates(self, name: str, clock: str | None = None) -> list[datetime]:
-        """A column as UTC dates and times, with no zone attached. A column `clock` adds the time of day."""
-        cells, dates = self._cells(name), []
-        if clock:
-            cells = [f"{day} {time}" for day, time in zip(cells, self._cells(clock), strict=True)]
-        day_first = day_comes_first(cells)
-        for row, cell in enumerate(cells):
-            try:
-                dates.append(parse_date(cell, day_first))
-            except ValueError as error:
-                raise self.error(row, name, str(error)) from None
-        return dates
 
 
 def _word(heading: str) -> str:
@@ -109,7 +28,7 @@ def _split(text: str, delimiter: str, path: Path, first_line: int = 1) -> list[R
         text = text.replace("\t", " ")
     # Comments are blanked first, since a quote in one would swallow the lines after it.
     source = io.StringIO(f"{text}\n{_END}")
-    lines = ("\n" if _COMMENT.match(line) else line for line in source)
+    lines = ("\n" if COMMENT.match(line) else line for line in source)
     reader, rows, line = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), [], first_line
     try:
         for cells in reader:
@@ -161,9 +80,7 @@ def _with_header(
 
     candidates = [(n, mark) for n in range(min(len(lines), _TITLE_LINES)) for mark in _DELIMITERS]
     # Among equals a plain line beats a comment, and any other delimiter beats the spaces of a title.
-    number, delimiter = max(
-        candidates, key=lambda c: (known(c), c[1] != " ", not _COMMENT.match(lines[c[0]]))
-    )
+    number, delimiter = max(candidates, key=lambda c: (known(c), c[1] != " ", not COMMENT.match(lines[c[0]])))
     if not known((number, delimiter)):
         wanted = ", ".join(required or dict.fromkeys(meanings.values()))
         raise InputError(f"{path}: no header row names the columns. Add one above the data, with: {wanted}.")
@@ -180,7 +97,7 @@ def _with_header(
     if len(headings) == 1:  # with one column, a comma can only be a number's
         delimiter = "\t"
     for line, text in enumerate(lines[number + 1 :], number + 2):
-        if delimiter != " " and text.count(delimiter) >= max(len(headings) - 1, 1) and _COMMENT.match(text):
+        if delimiter != " " and text.count(delimiter) >= max(len(headings) - 1, 1) and COMMENT.match(text):
             log.warning(
                 "%s, line %d: skipped as a comment. If it is a row, quote its first cell.", path, line
             )
@@ -227,35 +144,3 @@ def read_csv(
     if not table.rows:
         raise InputError(f"{path}: no rows of data under the header.")
     return table
-
-
-def _needs_guard(text: str) -> bool:
-    """Whether a spreadsheet would run the text, or `read_csv` take it for a comment."""
-    return (
-        text.startswith(_FORMULA_MARKS)
-        or text.lstrip().startswith(_FORMULA_MARKS)
-        or bool(_COMMENT.match(text))
-    )
-
-
-def _cell(value: Any) -> Any:
-    value = plain(value)
-    if isinstance(value, list | dict):
-        return to_json(value)
-    if isinstance(value, str) and _needs_guard(value):
-        return f"'{value}"
-    return value
-
-
-def encode_csv(rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None) -> str:
-    """A table with a header; by default, of every key in order of appearance. None and NaN are empty cells.
-
-    Text that a spreadsheet would run as a formula gets an apostrophe before it.
-    """
-    if columns is None:
-        rows = list(rows)
-        columns = list(dict.fromkeys(key for row in rows for key in row))
-    writer = csv.writer(text := io.StringIO())
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(name)) for name in columns] for row in rows)
-    return text.getvalue()

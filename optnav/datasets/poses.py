@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.csvfile import Table, read_csv
+from optnav.core.csvfile import read_csv
+from optnav.core.csvtable import Table
 from optnav.core.errors import InputError, log
 from optnav.core.spelling import parse_date
 from optnav.datasets.paths import PathConfig, exact_pose

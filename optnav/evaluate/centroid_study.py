@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from pydantic import Field
 
 from optnav.core.arrays import Array
-from optnav.core.csvfile import encode_csv
+from optnav.core.csvwrite import encode_csv
 from optnav.core.errors import InputError
 from optnav.core.output import provenance, to_json, write_files
 from optnav.core.textfile import read_text

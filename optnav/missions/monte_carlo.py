@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from optnav.core.csvfile import encode_csv
+from optnav.core.csvwrite import encode_csv
 from optnav.core.errors import InputError, log
 from optnav.core.folder import open_folder
 from optnav.core.output import plain, provenance, to_json, write_files

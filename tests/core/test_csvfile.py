@@ -8,7 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optnav import InputError
-from optnav.core.csvfile import Table, encode_csv, read_csv
+from optnav.core.csvfile import read_csv
+from optnav.core.csvtable import Table
+from optnav.core.csvwrite import encode_csv
 from optnav.core.spelling import parse_number
 
 COLUMNS = {"ra_deg": ["ra"], "size_m": [], "name": []}

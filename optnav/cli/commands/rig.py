@@ -26,7 +26,7 @@ def rig_command(
     as_json: options.Json = False,
 ) -> None:
     """Check a trajectory against a cable rig's workspace, and export its cable commands. Exits 1 if it is outside."""
-    from optnav.core.csvfile import encode_csv
+    from optnav.core.csvwrite import encode_csv
     from optnav.core.errors import InputError
     from optnav.core.output import write_files
     from optnav.missions import load_mission

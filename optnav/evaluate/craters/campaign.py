@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from optnav.core.config import Overrides
-from optnav.core.csvfile import encode_csv
+from optnav.core.csvwrite import encode_csv
 from optnav.core.errors import log
 from optnav.core.folder import open_folder
 from optnav.core.output import provenance, to_json, write_files

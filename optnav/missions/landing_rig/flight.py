@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.csvfile import encode_csv
+from optnav.core.csvwrite import encode_csv
 from optnav.core.errors import InputError, log
 from optnav.dynamics.workspace import Workspace, cable_commands
 from optnav.geometry.rotations import unit

@@ -64,7 +64,7 @@ def encode_mesh(mesh: Mesh, path: Path, units: str) -> bytes:
 
 def encode_features(features: Features, kind: str) -> str:
     """A truth catalog as CSV, in meters. Row `n` is named `kind-n`."""
-    from optnav.core.csvfile import encode_csv
+    from optnav.core.csvwrite import encode_csv
 
     columns = ["name", "x_m", "y_m", "z_m", "normal_x", "normal_y", "normal_z", "diameter_m", "age"]
     table = np.column_stack([features.center_m, features.normal, features.diameter_m, features.age])

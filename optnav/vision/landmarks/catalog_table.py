@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.csvfile import Table, read_csv
+from optnav.core.csvfile import read_csv
+from optnav.core.csvtable import Table
 from optnav.core.errors import InputError
 from optnav.geometry.rotations import direction, unit
 from optnav.render.stage import ray_distance
