@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 from pathlib import Path
@@ -46,3 +47,11 @@ def cli(capsys):
 def pytest_make_parametrize_id(val, argname):
     """Name bytes by their argument. Archives hold the time, and workers that name a test differently stop the run."""
     return argname if isinstance(val, bytes) else None
+
+
+def pytest_configure():
+    """Hypothesis also draws constants from whatever modules are loaded, which depends on the order of the tests."""
+    with contextlib.suppress(ImportError, AttributeError):
+        from hypothesis.internal.conjecture import providers
+
+        providers._get_local_constants = lambda none=providers._local_constants: none

@@ -16,12 +16,13 @@ Overrides: TypeAlias = Mapping[str, Any] | Iterable[str]
 """`{"view.range_km": 300}`, or `["view.range_km=300"]` as the command line gives them."""
 
 Vector: TypeAlias = tuple[float, float, float]
+_NAME_OR_PATH = ("shape", "preset")
 
 
 class Config(BaseModel):
     """A table of settings. It is frozen, and an unknown key, a NaN or an infinity is an error.
 
-    A key named `shape`, or ending in `_file` or `_files`, holds paths. Each field's docstring is its
+    A key named `shape` or `preset`, or ending in `_file` or `_files`, holds paths. Each field's docstring is its
     entry in the configuration reference.
     """
 
@@ -47,12 +48,12 @@ def anchor_paths(value: Any, folder: Path, key: str = "", is_path: bool = False)
     is_file = is_path or name.endswith(("_file", "_files"))
     if isinstance(value, Mapping):
         # Under a path key a table is a draw, such as { choice = [...] }, so it inherits the key.
-        inherit = is_file or name == "shape"
+        inherit = is_file or name in _NAME_OR_PATH
         return {k: anchor_paths(v, folder, key if inherit else k, is_file) for k, v in value.items()}
     if isinstance(value, list | tuple):
         return [anchor_paths(item, folder, key, is_file) for item in value]
     if isinstance(value, Path) or (
-        isinstance(value, str) and value and (is_file or (name == "shape" and looks_like_path(value)))
+        isinstance(value, str) and value and (is_file or (name in _NAME_OR_PATH and looks_like_path(value)))
     ):
         try:
             path = folder / Path(value).expanduser()

@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import math
 import os
 import re
 import threading
@@ -17,8 +18,11 @@ from optnav.core.errors import InputError, log
 from optnav.core.textfile import read_bytes
 
 _MAX_UNZIPPED_BYTES = 1 << 31
+_PIECE_BYTES = 1 << 23
 _LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601, as in OpenCV and Pillow
 _NETPBM_HEADER = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)+(\d+)" + rb"\s")
+# astropy would count up to such a number of axes, or seek backward for ever.
+_ENDLESS_FITS = re.compile(rb"(?:NAXIS|TFIELDS) {1,3}= +\+?0*[1-9]\d{3}|(?:NAXIS\d+|[PG]COUNT) {0,2}= +-")
 _STDERR = threading.Lock()
 
 
@@ -69,14 +73,29 @@ def _read_netpbm(data: bytes, path: Path) -> Array:
     return np.frombuffer(data, stored, count, header.end() + (crlf and spare > 0)).reshape(shape)
 
 
-def _read_npy(data: bytes, path: Path) -> Array:
-    return np.asarray(np.load(io.BytesIO(data), allow_pickle=False))
+def parse_npy(data: bytes, path: Path | None = None) -> Array:
+    """Not through `numpy.load`, which allocates what the header claims before it finds the data missing."""
+    version = np.lib.format.read_magic(file := io.BytesIO(data))
+    read_header = (
+        np.lib.format.read_array_header_1_0 if version[0] == 1 else np.lib.format.read_array_header_2_0
+    )
+    shape, by_columns, dtype = read_header(file)
+    values = np.frombuffer(data, dtype, math.prod(shape), file.tell())  # which refuses Python objects
+    return values.reshape(shape, order="F" if by_columns else "C").copy()
+
+
+def _header_blocks(data: bytes) -> Iterator[tuple[int, int]]:
+    """Where FITS headers start, with the cards that give their sizes."""
+    starts = range(0, len(data), 2880)
+    return ((at, at + 2 * 2880) for at in starts if data.startswith((b"SIMPLE ", b"XTENSION"), at))
 
 
 def _read_fits(data: bytes, path: Path) -> Array:
     """The first HDU that holds a picture, scaled, with BLANK as NaN."""
     from astropy.io import fits
 
+    if any(_ENDLESS_FITS.search(data, *block) for block in _header_blocks(data)):
+        raise ValueError("a count that no file has")
     with fits.open(io.BytesIO(data), ignore_missing_end=False) as units:
         pictures = [unit for unit in units if unit.is_image and sum(side > 1 for side in unit.shape) > 1]
         if not pictures:
@@ -96,14 +115,15 @@ _FORMATS = (
     (rb"II[*+]\x00|MM\x00[*+]", "TIFF", _read_png_or_tiff),
     (rb"\xff\xd8\xff", "JPEG", _read_jpeg),
     (rb"P[2356][\s#]", "PGM", _read_netpbm),
-    (rb"\x93NUMPY", "NPY", _read_npy),
+    (rb"\x93NUMPY", "NPY", parse_npy),
     (rb"SIMPLE +=", "FITS", _read_fits),
 )
 
 
 def _unzipped(data: bytes, path: Path) -> bytes:
     try:
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(_MAX_UNZIPPED_BYTES)
+        file = gzip.GzipFile(fileobj=io.BytesIO(data))
+        data = b"".join(file.read(_PIECE_BYTES) for _ in range(_MAX_UNZIPPED_BYTES // _PIECE_BYTES))
     except Exception:
         raise InputError(f"{path}: a damaged or cut-short gzip file. Save or download it again.") from None
     if len(data) == _MAX_UNZIPPED_BYTES:
@@ -125,6 +145,8 @@ def grey(image: Array, origin: object = "image") -> Array:
         colored = image.shape[2] > 2 and (image[..., 1:3] != image[..., :1]).any()
         with np.errstate(invalid="ignore"):
             image = image[..., :3] @ _LUMA if colored else image[..., 0]
+    if image.dtype.itemsize > 4 and image.dtype.kind == "f" and (np.abs(image) > 1e38).any():
+        image = np.where(np.abs(image) > 1e38, np.nan, image)  # a fill value, which float32 cannot hold
     return np.ascontiguousarray(image, np.float32 if image.dtype == bool else image.dtype.newbyteorder("="))
 
 

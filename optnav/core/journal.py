@@ -1,14 +1,24 @@
 """An append-only file of numbered results, which a kill or a full disk can only cut short."""
 
+import json
 import os
+import re
 import time
 import zlib
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from io import FileIO
 from pathlib import Path
+from typing import Any, TypeAlias
+
+from optnav.core.errors import InputError
 
 _SYNC_S = 10.0
+_SLACK = 100_000
+_ENTRY = re.compile(rb"([0-9a-f]{8}) (\d{1,12}) .*\n")
+
+RowCheck: TypeAlias = Callable[[int, dict[str, Any]], bool]
+"""Whether a row is one that its writer could have made for this index."""
 
 
 class Journal:
@@ -19,18 +29,23 @@ class Journal:
         self._offsets = array("q")
         self._file: FileIO | None = None
         self._end, self._synced = 0, time.monotonic()
-        if not path.exists():
+        if not path.is_file():
             return
-        with path.open("rb") as file:
-            offset = 0
-            for line in file:
-                if line[:9] == b"%08x " % zlib.crc32(line[9:]):
-                    self._note(int(line.split(b" ", 2)[1]), offset)
-                    self._end = offset + len(line)
-                offset += len(line)
+        try:
+            with path.open("rb") as file:
+                offset, size = 0, os.fstat(file.fileno()).st_size
+                for line in file:
+                    entry = _ENTRY.match(line)
+                    # Results come in order, so an index far above the file's size is no result's.
+                    if entry and int(entry[1], 16) == zlib.crc32(line[9:]) and int(entry[2]) < size + _SLACK:
+                        self._note(int(entry[2]), offset)
+                        self._end = offset + len(line)
+                    offset += len(line)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
     def _note(self, index: int, offset: int) -> None:
-        self._offsets.extend([-1] * (index + 1 - len(self._offsets)))
+        self._offsets.extend(array("q", [-1]) * (index + 1 - len(self._offsets)))
         self._offsets[index] = offset
 
     def __contains__(self, index: int) -> bool:
@@ -69,7 +84,22 @@ class Journal:
             for index in range(start, self.stop if stop is None else min(stop, self.stop)):
                 if index in self:
                     file.seek(self._offsets[index])
-                    yield index, file.readline().split(b" ", 2)[2][:-1].decode()
+                    yield index, file.readline().split(b" ", 2)[2][:-1].decode(errors="replace")
+
+    def rows(
+        self, start: int = 0, stop: int | None = None, check: RowCheck | None = None
+    ) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Index and JSON object. A checksum shows damage, not an edit, so a row may still be an `InputError`."""
+        for index, text in self.entries(start, stop):
+            try:
+                row = json.loads(text)
+            except (ValueError, RecursionError):
+                row = None
+            if not isinstance(row, dict) or (check and not check(index, row)):
+                raise InputError(
+                    f"{self.path}: result {index} is not one that optnav wrote. Delete its line."
+                )
+            yield index, row
 
     def close(self) -> None:
         if self._file:

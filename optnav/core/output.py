@@ -12,9 +12,11 @@ from optnav.core.errors import InputError
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's own types. Arrays become lists; NaN and infinities become None."""
+    """`value` in JSON's own types. Arrays become lists, and settings tables; NaN and infinities become None."""
     if hasattr(value, "tolist"):
         value = value.tolist()
+    elif hasattr(value, "model_dump"):
+        value = value.table()
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

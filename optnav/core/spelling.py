@@ -86,7 +86,7 @@ def _spelled_out(text: str, day_first: bool | None) -> datetime:
             one, other = (parser.parse(text, default=datetime(year, year, year)) for year in (1, 3))
         if isinstance(one, datetime) and one == other and re.search(r"\d{4}", text):
             return one
-    except (ValueError, OverflowError, Warning):
+    except (ValueError, ArithmeticError, Warning):
         pass
     raise ValueError(f"{text!r:.40} is not a UTC date. Write dates as 2031-03-04 12:00:00.")
 

@@ -1,6 +1,7 @@
 """Files as people save them: any usual encoding and line ending reads like clean UTF-8."""
 
 import codecs
+import os.path
 import re
 from pathlib import Path
 
@@ -14,12 +15,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WEB_PAGE = re.compile(
-    r"\s*(<\?xml[^>]*>\s*)?(<!--.*?-->\s*)*<(!doctype\s+html|html|head|body)\b", re.I | re.S
+    r"\s*+(<\?xml[^>]*>\s*)?(?><!--.*?-->\s*)*+<(!doctype\s+html|html|head|body)\b", re.I | re.S
 )
 
 
 def read_bytes(path: Path) -> bytes:
     """A file's content. A missing, unreadable or empty file is an `InputError`."""
+    if os.path.exists(path) and not os.path.isfile(path):  # noqa: PTH110, PTH113  (pathlib's forms may raise)
+        # A pipe or a device might never end.
+        raise InputError(f"{path}: a folder, a pipe or a device, where a file was expected.")
     try:
         data = path.read_bytes()
     except FileNotFoundError:
@@ -66,7 +70,7 @@ def decode(data: bytes, path: Path) -> str:
     if "\x00" in text:
         raise InputError(f"{path}: a binary file, where text was expected.")
     if "\r" in text:
-        text = re.sub(r"\r+\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
+        text = re.sub(r"(?<!\r)\r++\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")
     if page := _WEB_PAGE.match(text[:4096]):
         line = text.count("\n", 0, page.end()) + 1

@@ -11,9 +11,23 @@ from optnav.core.textfile import read_text
 
 # Strings and comments come first, so that a number inside one is left alone.
 _TOKEN = re.compile(
-    r"""(?P<kept>"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|\#.*)"""
+    r"""(?P<kept>"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*'|\#.*)"""
     r"|(?<![\w.])(?P<whole>\d*)(?P<point>\.\d*)?(?:[dDeE](?P<power>[+-]?\d+))?(?![\w.])(?<=[\d.])"
 )
+_MAX_DEPTH = 40
+_ENDLESS_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){100}""")
+
+
+def too_deep(value: Any, depth: int = _MAX_DEPTH) -> bool:
+    """Whether tables and lists nest further than any settings do, and than a recursion can follow."""
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return any(not depth or too_deep(item, depth - 1) for item in items)
+
+
+def _loads(text: str) -> dict[str, Any]:
+    if _ENDLESS_KEY.search(text) or too_deep(tables := tomllib.loads(text)):
+        raise ValueError("it is nested too deeply")
+    return tables
 
 
 def _standard_number(match: re.Match[str]) -> str:
@@ -43,10 +57,10 @@ def read_toml(path: Path, keys: Collection[str] = ()) -> dict[str, Any]:
     text = read_text(path)
     try:
         try:
-            return tomllib.loads(text)
+            return _loads(text)
         except tomllib.TOMLDecodeError:
             text, titles = _without_titles(text.replace("\xa0", " "), keys)
-            tables = tomllib.loads(_TOKEN.sub(_standard_number, text))
+            tables = _loads(_TOKEN.sub(_standard_number, text))
     except (ValueError, RecursionError) as error:
         hint = "Write key = value, with text in straight quotes and Windows paths in 'single quotes'."
         raise InputError(f"{path}: not valid TOML: {error}. {hint}") from None
@@ -62,7 +76,7 @@ def parse_value(text: str) -> Any:
     """A value typed on the command line: TOML where it parses as that, else plain text."""
     for spelling in (text, _TOKEN.sub(_standard_number, text)):
         try:
-            return tomllib.loads(f"value = {spelling}")["value"]
+            return _loads(f"value = {spelling}")["value"]
         except (ValueError, RecursionError):
             continue
     return text

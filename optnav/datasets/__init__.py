@@ -1,9 +1,10 @@
 """Labeled datasets: recipes, the writer, the reader and exports."""
 
+from optnav.datasets.dataset import Dataset
 from optnav.datasets.export import export_dataset
 from optnav.datasets.frames import Frames, Shot
 from optnav.datasets.generate import generate_dataset
-from optnav.datasets.reader import Dataset, open_dataset
+from optnav.datasets.reader import open_dataset
 from optnav.datasets.recipe import Recipe, load_recipe
 from optnav.datasets.verify import verify_dataset
 

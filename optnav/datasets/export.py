@@ -18,10 +18,11 @@ from optnav.core.config import Config, validate
 from optnav.core.errors import InputError
 from optnav.core.folder import OutputFolder, open_folder, write_stream
 from optnav.core.output import write_files
+from optnav.core.record import MAX_COUNT, contents
 from optnav.core.workers import spread
 from optnav.datasets import instances, layout
 from optnav.datasets.instances import CLASSES, Instance
-from optnav.datasets.reader import SavedDataset
+from optnav.datasets.saved import SavedDataset
 from optnav.render.pictures import encode_png, preview
 
 FORMAT_VERSION = 1
@@ -106,7 +107,7 @@ def _joined(items: Iterable[Any]) -> Iterator[str]:
     return (f"{',' * bool(number)}\n{json.dumps(item)}" for number, item in enumerate(items))
 
 
-def _coco_text(folder: OutputFolder, split: str) -> Iterator[str]:
+def _coco_text(folder: OutputFolder, count: int, split: str) -> Iterator[str]:
     """In pieces, since a million frames' annotations do not fit in memory."""
     head = {
         "info": {"description": f"optnav dataset, {split} split"},
@@ -114,12 +115,12 @@ def _coco_text(folder: OutputFolder, split: str) -> Iterator[str]:
         "categories": [{"id": number, "name": name} for number, name in enumerate(CLASSES, 1)],
     }
     yield f'{json.dumps(head)[:-1]}, "images": ['
-    yield from _joined(row["image"] for row in folder.rows() if row["split"] == split)
+    yield from _joined(row["image"] for _, row in folder.journal.rows(0, count) if row["split"] == split)
     yield '], "annotations": ['
     numbers = itertools.count(1)
     yield from _joined(
         {"id": next(numbers), "image_id": row["image"]["id"], **annotation}
-        for row in folder.rows()
+        for _, row in folder.journal.rows(0, count)
         if row["split"] == split
         for annotation in row["annotations"]
     )
@@ -135,6 +136,29 @@ def _yolo_text(splits: Sequence[str]) -> str:
         elif key != "test":
             lines.append(f"{key}: images/{splits[0]}  # the dataset has no {split} split")
     return "\n".join([*lines, "names:", *(f"  {number}: {name}" for number, name in enumerate(CLASSES)), ""])
+
+
+def _is_result(position: int, result: dict[str, Any]) -> bool:
+    kinds = [type(result.get(key)) for key in ("split", "objects", "image")]
+    return (
+        kinds == [str, int, dict]
+        and type(index := result["image"].get("id")) is int
+        and 0 <= index < MAX_COUNT
+    )
+
+
+def _to_export(dataset: SavedDataset, config: ExportConfig, folder: OutputFolder) -> Sequence[int]:
+    """The journal counts the dataset's rows, and a row's frame changes when one before it is removed."""
+    done = array("q", [-1]) * len(dataset)
+    for position, result in folder.journal.rows(0, len(dataset), _is_result):
+        done[position] = result["image"]["id"]
+    todo = array("q")
+    for position, row in enumerate(map(dataset.labels, range(len(dataset)))):
+        if done[position] != row["index"] or not all(
+            (folder.path / n).exists() for n in _files_of(row, config)
+        ):
+            todo.append(position)
+    return todo
 
 
 def export_dataset(
@@ -159,37 +183,30 @@ def export_dataset(
         raise InputError(
             f"{out}: lies within the dataset, where loaders would mix the two. Choose another --out."
         )
-    if task == "segment" and not dataset.recipe.dataset.masks:
+    if task == "segment" and not dataset.base.dataset.masks:
         raise InputError(f"{folder}: has no masks to outline. Generate it with dataset.masks = true.")
-    # Paths in the recipe may be another machine's, so its digest stands for it.
-    source = dataset.recipe.changed({"dataset.count": 1}).table(), dataset.record["inputs"]
-    settings = {
-        "export": config.table(),
-        "dataset_sha256": hashlib.sha256(json.dumps(source).encode()).hexdigest(),
-    }
+    source = contents(dataset.record, ["recipe"]) | {"recipe.dataset.count": None}
+    digest = hashlib.sha256(json.dumps(source, sort_keys=True).encode()).hexdigest()
+    settings = {"export": config, "dataset_sha256": digest}
     extra = {"recipe": dataset.record["recipe"]}
     with open_folder(out, "export", FORMAT_VERSION, settings, len(dataset), extra=extra) as opened:
-        todo = array("q")
-        for position, row in enumerate(map(dataset.labels, range(len(dataset)))):
-            if row["index"] not in opened.journal or not all(
-                (out / n).exists() for n in _files_of(row, config)
-            ):
-                todo.append(position)
+        todo = _to_export(dataset, config, opened)
         work = partial(_export_frame, dataset, config, out)
         with closing(spread(work, todo, workers=workers, label="frames")) as results:
-            for result in results:
-                opened.append(result["image"]["id"], result)
+            for position, result in zip(todo, results, strict=True):
+                opened.append(position, result)
         frames, objects = Counter[str](), 0
-        for row in opened.rows():
+        for _, row in opened.journal.rows(0, len(dataset)):
             frames[row["split"]] += 1
             objects += row["objects"]
-        splits = [split for split in dataset.recipe.dataset.split.shares if split in frames]
+        splits = [split for split in dataset.base.dataset.split.shares if split in frames]
         if format == "yolo":
             write_files({out / "data.yaml": _yolo_text(splits)})
         else:
             for split in splits:
                 write_stream(
-                    out / f"annotations/instances_{split}.json", map(str.encode, _coco_text(opened, split))
+                    out / f"annotations/instances_{split}.json",
+                    map(str.encode, _coco_text(opened, len(dataset), split)),
                 )
     return {
         "folder": out,

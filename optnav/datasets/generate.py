@@ -91,8 +91,10 @@ def _write_frame(sampler: Sampler, folder: Path, index: int) -> str:
 
 
 def _restore_metadata(folder: OutputFolder) -> None:
-    if folder.journal.stop and metadata_fault(folder.journal):
-        write_stream(folder.path / layout.METADATA, metadata_lines(folder.journal))
+    """Also where it is a link, so that no row is appended to a file elsewhere."""
+    path = folder.path / layout.METADATA
+    if path.is_symlink() or ((folder.journal.stop or path.exists()) and metadata_fault(folder.journal)):
+        write_stream(path, metadata_lines(folder.journal))
 
 
 def _remove_drafts(folder: Path) -> None:
@@ -121,18 +123,18 @@ def _fill(
 
 def generate_dataset(
     recipe: Recipe,
-    folder: str | Path,
+    out: str | Path,
     *,
     workers: int | None = None,
     scheduler: str | None = None,
     law: Law | None = None,
     backend: str = "numba",
 ) -> Generated:
-    """Make whatever frames of the recipe the folder lacks, or holds damaged. Progress goes to stderr.
+    """Make whatever frames of the recipe the folder `out` lacks, or holds damaged. Progress goes to stderr.
 
     The files do not depend on `workers`, on a Dask `scheduler`, or on how often the job was stopped.
     """
-    start, path = time.perf_counter(), Path(folder).expanduser().absolute()
+    start, path = time.perf_counter(), Path(out).expanduser().absolute()
     sampler = Sampler(frames := Frames(recipe, law=law, backend=backend))
     frames.check_files()
     _warn_of_gaps(frames)
@@ -141,7 +143,7 @@ def generate_dataset(
         _check_room(path, len(frames), frame_bytes)
     named: Any = law if hasattr(law, "__qualname__") else type(law)
     law_name = None if law is None else f"{named.__module__}:{named.__qualname__}"
-    settings = {"recipe": recipe.table(), "backend": backend, "law": law_name}
+    settings = {"recipe": recipe, "backend": backend, "law": law_name}
     with open_folder(
         path, layout.KIND, layout.FORMAT_VERSION, settings, len(frames),
         free=["recipe.dataset.count"], extra={"conventions": layout.CONVENTIONS},

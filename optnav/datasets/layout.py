@@ -58,6 +58,7 @@ def checksum(content: bytes) -> str:
 
 def inside(name: object, listed_in: Path) -> str:
     """A file's name from a row. One that leads out of the folder is an error: datasets come from strangers."""
-    if not isinstance(name, str) or PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
+    path = PureWindowsPath(name if isinstance(name, str) and name.isprintable() else "")
+    if not isinstance(name, str) or not path.parts or path.anchor or ".." in path.parts:
         raise InputError(f"{listed_in}: names {name!r:.80}, which is not a file within the dataset.")
     return name

@@ -16,13 +16,13 @@ from optnav.core.config import (
     unknown_key,
     validate,
 )
-from optnav.core.errors import InputError
+from optnav.core.errors import InputError, suggestion
+from optnav.core.record import MAX_COUNT
 from optnav.datasets.draws import Draw, flattened, is_draw, varied_keys
 from optnav.datasets.paths import PathConfig
 from optnav.render.scene import Scene, World
 from optnav.render.view import ViewConfig
 
-MAX_COUNT = 1_000_000_000
 Share = Annotated[float, Field(ge=0, le=1)]
 
 # A value for the first key replaces what the recipe fixes for the others, with which it would clash.
@@ -65,6 +65,11 @@ class SplitConfig(Config):
         train = 1 - self.validation - self.test if self.train is None else self.train
         shares = {"train": train, "validation": self.validation, "test": self.test}
         return {name: share for name, share in shares.items() if share > 1e-12}
+
+    def check_name(self, split: str | None) -> None:
+        """Refuse the name of a split that gets nothing."""
+        if split is not None and split not in self.shares:
+            raise InputError(f"The recipe has no split '{split}'. {suggestion(split, self.shares)}")
 
 
 class DatasetConfig(Config):

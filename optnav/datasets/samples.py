@@ -1,17 +1,13 @@
 """One frame of a dataset: its row of labels, its arrays, and its files."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.output import to_json
 from optnav.datasets import layout
-from optnav.datasets.draws import Varied
+from optnav.datasets.columns import Columns
 from optnav.datasets.features import label_boulders, label_craters
 from optnav.datasets.frames import Frames
 from optnav.datasets.splits import Splits
@@ -56,46 +52,12 @@ def _features(frame: Frame, body: Body, min_diameter_px: float) -> tuple[str, di
     return "".join(lines), counts
 
 
-def _paths_in(value: Any) -> list[str]:
-    if isinstance(value, Mapping | list):
-        items = value.values() if isinstance(value, Mapping) else value
-        return [path for item in items for path in _paths_in(item)]
-    return [value] if isinstance(value, str) and Path(value).is_absolute() else []
-
-
-def _short_names(paths: list[str]) -> dict[str, str]:
-    """File names, with as much of their folders as tells them apart. A row must not depend on where they lie."""
-    if len({Path(path).name for path in paths}) == len(set(paths)):
-        return {path: Path(path).name for path in paths}
-    return {path: Path(path).relative_to(os.path.commonpath(paths)).as_posix() for path in paths}
-
-
-def _column_type(key: Varied) -> type | None:
-    """What a key's values must become for its column to have one type, as Arrow needs; None if nothing."""
-    kinds = {type(value) for value in key.draw.choice or key.draw.grid or ()}
-    if kinds == {int, float}:
-        return float
-    return str if len(kinds) > 1 or kinds & {dict, list} else None
-
-
 class Sampler:
     """Makes the samples of a recipe."""
 
     def __init__(self, frames: Frames) -> None:
         self.frames, self._config, self._splits = frames, frames.recipe.dataset, Splits(frames)
-        self._short = _short_names(_paths_in([frames.recipe.vary, frames.recipe.body.shape]))
-        self._types = {key.key: _column_type(key) for key in frames.keys}
-
-    def _shortened(self, value: Any) -> Any:
-        if isinstance(value, Mapping):
-            return {key: self._shortened(item) for key, item in value.items()}
-        return self._short.get(value, value) if isinstance(value, str) else value
-
-    def _column(self, key: str, value: Any) -> Any:
-        value, kind = self._shortened(value), self._types[key]
-        if kind is str:
-            return value if isinstance(value, str) else to_json(value)
-        return float(value) if kind else value
+        self._columns = Columns(frames.recipe.vary, frames.recipe.body.shape)
 
     def __call__(self, index: int) -> Sample:
         config, shot, poses = self._config, self.frames.shot(index), self.frames.poses
@@ -103,10 +65,11 @@ class Sampler:
         row = {
             "index": index,
             "split": self._splits.of(index, table),
-            "body_name": self._shortened(table.shape) + ("" if table.seed is None else f"#{table.seed}"),
+            "body_name": self._columns.shortened(table.shape)
+            + ("" if table.seed is None else f"#{table.seed}"),
             **({"pose_name": poses.names[index % len(poses)]} if poses and poses.names else {}),
             **frame.labels,
-            **{key: self._column(key, value) for key, value in shot.varied.items()},
+            **{key: self._columns.stored(key, value) for key, value in shot.varied.items()},
         }
         wanted = {"depth_m": config.depth, "normal_camera": config.normals, "i_over_f": config.i_over_f}
         arrays = {name: getattr(frame, name) for name, asked in wanted.items() if asked}

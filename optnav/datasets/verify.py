@@ -1,15 +1,18 @@
 """Finding what is missing from a dataset, or damaged."""
 
 import itertools
-import json
+import os.path
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from optnav.core.folder import JOURNAL, read_record
+from optnav.core.errors import InputError
+from optnav.core.folder import JOURNAL
 from optnav.core.journal import Journal
+from optnav.core.record import read_record
+from optnav.core.textfile import read_bytes
 from optnav.core.workers import spread
 from optnav.datasets import layout
 
@@ -40,19 +43,22 @@ class Verdict:
         return not (self.unfinished or self.faults)
 
 
+def _has_checksums(index: int, row: dict[str, Any]) -> bool:
+    return isinstance(row.get("crc32"), dict)
+
+
 def _check_frames(journal: Journal, start: int) -> list[Fault]:
     faults = []
-    for index, text in journal.entries(start, start + _FRAMES_PER_CHECK):
-        row = json.loads(text)
+    for index, row in journal.rows(start, start + _FRAMES_PER_CHECK, _has_checksums):
         for folder, key in layout.FILE_KEYS.items():
             if not (name := row.get(key)):
                 continue
             path = journal.path.parent / layout.inside(name, journal.path)
             try:
-                if layout.checksum(path.read_bytes()) != row["crc32"][folder]:
+                if layout.checksum(read_bytes(path)) != row["crc32"].get(folder):
                     faults.append(Fault(name, "damaged", index))
-            except OSError:
-                faults.append(Fault(name, "damaged" if path.exists() else "missing", index))
+            except InputError:
+                faults.append(Fault(name, "damaged" if os.path.exists(path) else "missing", index))  # noqa: PTH110
     return faults
 
 

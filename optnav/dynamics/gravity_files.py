@@ -14,7 +14,7 @@ from optnav.dynamics.harmonics import HarmonicGravity
 
 MAX_DEGREE = 1800
 """Above about this, terms of high order underflow in double precision."""
-_NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][+-]?\d+)?"
+_NUMBER = r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][+-]?\d+)?"
 _LARGEST_RADIUS_KM = 7000  # above any solid body's
 
 
@@ -69,7 +69,7 @@ def _label_header(path: Path) -> _Header:
     gm = re.search(rf"\bGM\s*(?:[:=]|is)\s*({_NUMBER})\s*(k?)m", text, re.I)
     if not (radius and gm):
         raise InputError(f"{label}: it must state 'Reference Radius: ... km' and 'GM: ... km^3/s^2'.")
-    degree = re.search(r"^\s*Degree\s*:\s*(\d+)", text, re.I | re.M)
+    degree = re.search(r"^[ \t]*+Degree\s*:\s*(\d{1,9})", text, re.I | re.M)
     return _Header(
         number(gm[1]) * (1e9 if gm[2] else 1),
         number(radius[1]) * (1e3 if radius[2] else 1),
@@ -156,6 +156,11 @@ def _field(path: Path, header: _Header, found: dict[tuple[int, int], list[float]
         )
     tables = np.zeros((2, degree + 1, degree + 1))
     for (n, m), pair in found.items():
-        tables[:, n, m] = np.multiply(pair, 1 if header.normalized else _normalization(n, m))
+        scale = 1 if header.normalized else _normalization(n, m)
+        if not max(map(abs, pair)) * scale < 1e30:
+            raise InputError(
+                f"{path}: degree {n}, order {m} is far too large. Is the normalization stated rightly?"
+            )
+        tables[:, n, m] = np.multiply(pair, scale)
     tables[0, 0, 0] = tables[0, 0, 0] or 1  # some files list it as 0, and leave the point mass to the reader
     return HarmonicGravity.from_tables(gm, radius, *tables)

@@ -43,7 +43,7 @@ def _variables(path: Path) -> dict[str, list[float]]:
             if words[-1] in ("=", "+=", "("):
                 raise InputError(f"{path}, line {line}: the list of {name} has no closing bracket.")
         values = [number(word) for word in words if word not in ("(", ")")]
-        if wrong := [word for word in words if word[0] not in "'@()" and not math.isfinite(number(word))]:
+        if wrong := [word for word in words if word[0] not in "'@()" and not abs(number(word)) < 1e100]:
             raise InputError(f"{path}, line {line}: '{wrong[0]:.40}' in {name} is not a number.")
         pool[name] = [*pool.get(name, ()), *values] if sign == "+=" else values
     return pool
@@ -75,10 +75,12 @@ def read_spin(path: str | Path, body: int, epoch_s: float = 0.0) -> Spin:
     epoch_jd = constant("CONSTANTS_JED_EPOCH", "CONSTS_JED_EPOCH", default=_J2000_JD)
     days = epoch_s / _DAY_S - (epoch_jd - _J2000_JD)
     centuries = days / _CENTURY_DAYS
-    angles, width = (
-        pool.get(f"{system}_NUT_PREC_ANGLES", []),
-        int(constant("MAX_PHASE_DEGREE", default=1)) + 1,
-    )
+    angles, degree = pool.get(f"{system}_NUT_PREC_ANGLES", []), constant("MAX_PHASE_DEGREE", default=1)
+    if degree not in (1, 2, 3) or not abs(days) < 1e10 or not np.isfinite(angles).all():
+        raise InputError(
+            f"{path}: {system} needs a MAX_PHASE_DEGREE of 1 to 3, and numbers for its epoch and its angles."
+        )
+    width = int(degree) + 1
     phases = [polynomial.polyval(centuries, angles[i : i + width]) for i in range(0, len(angles), width)]
     degrees = []
     for name, time, wave in zip(names, (centuries, centuries, days), (np.sin, np.cos, np.sin), strict=True):
@@ -90,5 +92,7 @@ def read_spin(path: str | Path, body: int, epoch_s: float = 0.0) -> Spin:
             )
         degrees.append(polynomial.polyval(time, pool[name]) + wave(np.radians(phases[: len(sizes)])) @ sizes)
     rate = polynomial.polyval(days, polynomial.polyder(pool[names[2]])) / _DAY_S
+    if not max(abs(degrees[0]), abs(degrees[1]), abs(rate)) < 1e6:
+        raise InputError(f"{path}: the pole or the rate of body {body} is far too large at this epoch.")
     pole_ra, pole_dec, meridian = map(math.radians, (degrees[0], degrees[1], degrees[2] % 360))
     return Spin(pole_ra, pole_dec, math.radians(rate), meridian)

@@ -16,7 +16,8 @@ from optnav.core.seeds import stream
 from optnav.core.workers import spread
 from optnav.datasets import Recipe, load_recipe
 from optnav.datasets.frames import Frames
-from optnav.datasets.reader import SavedDataset, is_saved
+from optnav.datasets.reader import is_saved
+from optnav.datasets.saved import SavedDataset
 from optnav.evaluate.centroid_study import CentroidStudy, Sample, StudyOnboardConfig, check_folder, save_study
 from optnav.evaluate.onboard import onboard_model
 from optnav.evaluate.scoring import score

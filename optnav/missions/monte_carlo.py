@@ -13,7 +13,7 @@ from optnav.core.output import plain, provenance, to_json, write_files
 from optnav.core.workers import spread
 from optnav.missions.film import Film
 from optnav.missions.mission import Mission, kind_of
-from optnav.missions.results import FORMAT_VERSION, Results, history_path, planned_runs
+from optnav.missions.results import FORMAT_VERSION, Results, history_path, is_run, planned_runs
 from optnav.missions.run import Measurements, Plugins, Run, RunFailed, encode_history
 
 _FILM_FRAMES = 120
@@ -42,7 +42,7 @@ class _Campaign:
         return {
             "measurements": self.measurements,
             "plugins": self.plugin_names,
-            "mission": self.mission.table(),
+            "mission": self.mission,
         }
 
     def fly(self, index: int, film: Film | None = None) -> _Flown:
@@ -139,7 +139,7 @@ def run_mission(
                     write_files({history_path(folder.path, row["run"]): history})
                 folder.append(row["run"], row)
         results = Results(
-            folder.path, mission, campaign.measurements, campaign.plugin_names, list(folder.rows())
+            folder.path, mission, campaign.measurements, campaign.plugin_names, list(folder.rows(is_run))
         )
         _write_tables(results)
     return results

@@ -1,6 +1,5 @@
 """The results of a campaign, as its folder holds them."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,9 +10,10 @@ import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
-from optnav.core.folder import JOURNAL, read_record
+from optnav.core.folder import JOURNAL
 from optnav.core.journal import Journal
 from optnav.core.output import plain, provenance
+from optnav.core.record import known_settings, read_record
 from optnav.missions.mission import Mission, kind_of, mission_from
 from optnav.missions.run import History, Measurements, read_history
 
@@ -94,6 +94,12 @@ def planned_runs(folder: Path) -> int:
     return int(read_record(path, "run", FORMAT_VERSION)["count"]) if path.is_file() else 0
 
 
+def is_run(index: int, row: Mapping[str, Any]) -> bool:
+    """Whether a row of a journal is that run's. Its number goes into file names."""
+    kinds = [type(row.get(key)) for key in ("run", "failed", "reason")]
+    return kinds == [int, bool, str] and row["run"] == index
+
+
 def load_results(folder: str | Path) -> Results:
     """The runs that a folder holds so far. No plug-in is loaded: only their names are read."""
     folder = Path(folder).expanduser()
@@ -104,7 +110,7 @@ def load_results(folder: str | Path) -> Results:
         and record.get("measurements") in ("images", "ideal")
     ):
         raise InputError(f"{path}: damaged: its settings are missing. Restore it from a copy.")
-    rows = [json.loads(text) for _, text in Journal(folder / JOURNAL).entries()]
-    return Results(
-        folder, mission_from(record["mission"], path), record["measurements"], record["plugins"], rows
-    )
+    model = kind_of(record["mission"].get("kind", "impact"), path).config
+    mission = mission_from(known_settings(model, record["mission"], path), path)
+    rows = [row for _, row in Journal(folder / JOURNAL).rows(check=is_run)]
+    return Results(folder, mission, record["measurements"], record["plugins"], rows)

@@ -13,7 +13,7 @@ from optnav.core.output import write_files
 from optnav.core.seeds import stream
 from optnav.datasets.features import outlines
 from optnav.datasets.instances import ellipses_of
-from optnav.datasets.reader import SavedDataset
+from optnav.datasets.saved import SavedDataset
 from optnav.render.pictures import preview
 from optnav.reports.page import (
     Block,
@@ -112,13 +112,20 @@ def _plot(name: str, values: list[Any]) -> Plot | None:
     """None for a label that does not vary."""
     if not values or all(value == values[0] for value in values):
         return None
-    if isinstance(values[0], str | int) and (isinstance(values[0], str) or len(set(values)) <= _MOST_BARS):
+    try:
+        numbers = np.array(values).astype(float, casting="same_kind").reshape(len(values), -1)
+    except (ValueError, TypeError):
+        numbers, values = np.empty((0, 1)), list(map(str, values))
+    if not numbers.size or (
+        all(isinstance(value, int) for value in values) and len(set(values)) <= _MOST_BARS
+    ):
         more = len(set(values)) > _MOST_BARS
         return Plot(
             f"The {_MOST_BARS} commonest of {len(set(values)):,}." if more else "",
             partial(_bars, name, values),
         )
-    numbers = np.array(values, float).reshape(len(values), -1)
+    if not (np.abs(numbers) < 1e100).all():
+        return None
     return (
         Plot("", partial(_histogram, name, numbers))
         if np.ptp(numbers) > 1e-9 * np.abs(numbers).max()
@@ -129,10 +136,9 @@ def _plot(name: str, values: list[Any]) -> Plot | None:
 def dataset_sections(folder: str | Path) -> list[Section]:
     """The summary with its contact sheet, then the histograms."""
     dataset = SavedDataset(Path(folder).expanduser())
-    count, recipe = len(dataset), dataset.recipe
+    count, recipe, drawn = len(dataset), dataset.base, dataset.varied
     # Drawn, since even steps would fall in with a grid's.
     sampled = sorted(stream(0).choice(count, min(count, _SAMPLED_ROWS), replace=False).tolist())
-    drawn = [key for key in recipe.vary if key not in recipe.fixed]
     along = ["range_m"] if recipe.path else []
     names = [*drawn, *along, *(name for name in _ALWAYS if f"view.{name}" not in drawn), "split"]
     columns: dict[str, list[Any]] = {name: [] for name in names}
@@ -148,7 +154,7 @@ def dataset_sections(folder: str | Path) -> list[Section]:
     return [
         Section("Frames", [Headlines(headlines), sheet]),
         Section("What varied", plots or ["Nothing but the noise."]),
-        Section("Settings", [Details("Recipe", recipe.table())]),
+        Section("Settings", [Details("Recipe", dataset.record["recipe"])]),
     ]
 
 

@@ -1,8 +1,12 @@
+import errno
+import io
 import json
+import os
 
 import pytest
 
 from optnav import InputError
+from optnav.core.config import Config
 from optnav.core.folder import open_folder
 
 
@@ -33,17 +37,19 @@ def test_a_damaged_line_alone_is_done_again(tmp_path):
     assert len(fill(tmp_path, 2)[1]) == json.loads((tmp_path / "run.json").read_text())["count"] == 6
 
 
-def test_a_write_that_fails_halfway_spoils_no_other_line(tmp_path):
-    resource = pytest.importorskip("resource")
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+def test_a_write_that_fails_halfway_spoils_no_other_line(tmp_path, monkeypatch):
+    class Filling(io.FileIO):
+        def write(self, data):
+            if os.fstat(self.fileno()).st_size > 100:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            return super().write(data[:60])
+
+    monkeypatch.setattr("optnav.core.journal.FileIO", Filling)
     with open_folder(tmp_path, "run", 1, {}, 2) as folder:
         folder.append(0, {"text": "a"})
         with pytest.raises(InputError, match=r"journal\.log: cannot be written"):
-            resource.setrlimit(resource.RLIMIT_FSIZE, (100, limits[1]))
-            try:
-                folder.append(1, {"text": "b" * 200})
-            finally:
-                resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+            folder.append(1, {"text": "b" * 200})
+        assert b"b" * 50 in folder.journal.path.read_bytes()
         folder.append(1, {"text": "c"})
     with open_folder(tmp_path, "run", 1, {}, 2) as folder:
         assert [row["text"] for row in folder.rows()] == ["a", "c"]
@@ -75,3 +81,20 @@ def test_a_job_that_fails_at_once_leaves_the_folder_free(tmp_path):
     with pytest.raises(ZeroDivisionError), open_folder(tmp_path, "run", 1, {"other": 1}, 5):
         raise ZeroDivisionError
     assert fill(tmp_path, 1)[0] == [0]
+
+
+def test_a_key_that_was_added_since_is_no_difference_at_its_default(tmp_path):
+    class Filter(Config):
+        gain: int = 2
+        gate: float = 3.0
+
+    class Later(Config):
+        filter: Filter = Filter()
+        smoother: Filter | None = None
+
+    fill(tmp_path, 1, {"mission": {"filter": {"gain": 2}}})
+    with pytest.raises(InputError, match=r"mission\.filter\.gate was not set and is now 4"):
+        fill(tmp_path, 2, {"mission": Later(filter={"gate": 4})})
+    with pytest.raises(InputError, match=r"mission\.smoother\.gain was not set"):
+        fill(tmp_path, 2, {"mission": Later(smoother={})})
+    assert fill(tmp_path, 2, {"mission": Later()})[0] == [1]

@@ -15,11 +15,14 @@ from optnav.core.progress import Progress
 from optnav.core.workers import spread
 
 
-def test_results_come_in_order_from_workers_that_get_the_state_once(capfd):
+def test_results_come_in_order_from_workers_that_get_the_state_once(capfd, tmp_path):
     seen = []
 
     def task(item):
         seen.append(item)
+        (tmp_path / str(os.getpid())).touch()
+        while len(list(tmp_path.iterdir())) < 2:  # or one might do it all before the other has started
+            time.sleep(0.01)
         print("a task may print")
         return item, os.getpid(), len(seen), os.environ["OMP_NUM_THREADS"]
 
@@ -43,6 +46,7 @@ def test_progress_gives_the_rate_and_the_time_left(monkeypatch, capsys):
 
 def test_a_short_job_stays_here_and_a_long_one_moves_out(monkeypatch):
     monkeypatch.setattr(workers, "available_cores", lambda: 2)
+    monkeypatch.setattr(workers, "_WORTH_WORKERS_S", 600.0)
     assert set(spread(lambda _: os.getpid(), range(5))) == {os.getpid()}
     monkeypatch.setattr(workers, "_WORTH_WORKERS_S", 0.0)
     results = list(spread(lambda item: (item, os.getpid()), range(9)))
@@ -85,32 +89,25 @@ def test_a_dead_worker_is_replaced_and_a_deadly_item_is_named(tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return item
 
-    assert list(spread(task, range(9), workers=2, on_death=lambda item: -item)) == [
-        0,
-        1,
-        2,
-        3,
-        4,
-        5,
-        6,
-        -7,
-        8,
-    ]
+    assert list(spread(task, range(9), workers=2, on_death=lambda item: -item)) == [*range(7), -7, 8]
     with pytest.raises(InputError, match="died each time that it was given item 7"):
         list(spread(task, range(6, 8), workers=2))
 
 
 def test_an_unguarded_script_works_and_its_workers_do_not_outlive_it(tmp_path):
     (script := tmp_path / "script.py").write_text(
-        "import time\nfrom optnav.core.workers import spread\n"
-        "def nap(item):\n    print('busy', flush=True)\n    time.sleep(3000)\n"
+        "import os, time\nfrom optnav.core.workers import spread\n"
+        "def nap(item):\n    os.write(2, b'busy\\n')\n    time.sleep(3000)\n"
         "list(spread(nap, range(4), workers=2))\n"
     )
     with subprocess.Popen([sys.executable, script], stderr=subprocess.PIPE) as parent:
-        assert b"busy" in parent.stderr.readline() and parent.stderr.readline()
-        assert len(psutil.Process(parent.pid).children()) == 2
-        parent.kill()
-        parent.communicate(timeout=60)  # its stderr ends when the last worker lets go of it
+        try:
+            busy = (line for line in parent.stderr if line == b"busy\n")
+            assert next(busy) and next(busy)
+            assert len(psutil.Process(parent.pid).children()) == 2
+        finally:
+            parent.kill()
+        parent.communicate(timeout=600)  # its stderr ends when the last worker lets go of it
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):

@@ -6,7 +6,6 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -15,9 +14,10 @@ import pytest
 
 from optnav import InputError
 from optnav.core.folder import open_folder
+from optnav.core.journal import Journal
 from optnav.datasets import generate_dataset, load_recipe, open_dataset, verify_dataset
 
-COUNT = 200
+COUNT, HELD_AT = 120, 20
 
 
 @pytest.fixture(scope="module")
@@ -43,9 +43,25 @@ def frames_done(folder):
     return (folder / "journal.log").read_bytes().count(b"\n") if (folder / "journal.log").exists() else 0
 
 
+# The command, held for good once it has so many frames, so that no signal can come too late. A background job
+# inherits a deaf ear for Ctrl-C, and `make test &` is one.
+HELD = f"""
+import signal, time
+from optnav.cli.main import run
+from optnav.core.journal import Journal
+signal.signal(signal.SIGINT, signal.default_int_handler)
+def append(journal, index, text, append=Journal.append):
+    while index == {HELD_AT}:
+        time.sleep(0.01)
+    append(journal, index, text)
+Journal.append = append
+run()
+"""
+
+
 @contextmanager
 def started(*arguments):
-    process = psutil.Popen([sys.executable, "-m", *map(str, arguments)], stderr=subprocess.DEVNULL)
+    process = psutil.Popen([sys.executable, *map(str, arguments)], stderr=subprocess.DEVNULL)
     try:
         yield process
     finally:
@@ -69,40 +85,51 @@ def test_two_workers_write_the_same_bytes(recipe, reference, tmp_path, content_o
 @pytest.mark.parametrize(("stop", "workers", "code"), [(signal.SIGKILL, 2, -9), (signal.SIGINT, 1, 130)])
 def test_a_stopped_run_resumes(small, recipe, reference, tmp_path, content_of, stop, workers, code):
     flags = ("--out", tmp_path, "--count", COUNT, "--workers", workers)
-    with started("optnav", "dataset", "generate", small, *flags) as process:
-        wait_for(lambda: frames_done(tmp_path) > 5 or process.poll() is not None)
+    with started("-c", HELD, "dataset", "generate", small, *flags) as process:
+        wait_for(lambda: frames_done(tmp_path) == HELD_AT or process.poll() is not None)
         children = process.children()
         process.send_signal(stop)
         assert process.wait() == code
     wait_for(lambda: all(map(has_ended, children)))
-    done = frames_done(tmp_path)
-    assert 5 < done < COUNT and not verify_dataset(tmp_path).ok
+    assert frames_done(tmp_path) == HELD_AT and not verify_dataset(tmp_path).ok
     assert open_dataset(tmp_path)[4]["index"] == 4
-    assert generate_dataset(recipe, tmp_path, workers=1).made == COUNT - done
+    assert generate_dataset(recipe, tmp_path, workers=1).made == COUNT - HELD_AT
     assert content_of(tmp_path) == reference
 
 
-def test_a_dask_cluster_that_loses_a_worker_writes_the_same_bytes(recipe, reference, tmp_path, content_of):
+def test_a_dask_cluster_that_loses_a_worker_writes_the_same_bytes(
+    recipe, reference, tmp_path, content_of, monkeypatch
+):
     distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr("optnav.core.cluster._CONNECT_S", 600)
+    for name in ("COMM__TIMEOUTS__CONNECT", "COMM__TIMEOUTS__TCP", "SCHEDULER__WORKER_TTL"):
+        monkeypatch.setenv(f"DASK_DISTRIBUTED__{name}", "600s")
     out, local = (
         tmp_path / "set",
         ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
     )
     with ExitStack() as stack:
         contact = tmp_path / "scheduler.json"
-        stack.enter_context(started("dask", "scheduler", *local, "--port", 0, "--scheduler-file", contact))
+        head = stack.enter_context(
+            started("-m", "dask", "scheduler", *local, "--port", 0, "--scheduler-file", contact)
+        )
+        wait_for(lambda: head.poll() is not None or (contact.exists() and contact.read_text().endswith("}")))
+        assert head.poll() is None
         client = stack.enter_context(distributed.Client(scheduler_file=str(contact), timeout=600))
         address = client.scheduler.address
-        flags = (*local, "--no-nanny", "--nthreads", 1, "--local-directory", tmp_path)
-        workers = [stack.enter_context(started("dask", "worker", address, *flags)) for _ in range(2)]
+        flags = (*local, "--no-nanny", "--nthreads", 1, "--memory-limit", 0, "--local-directory", tmp_path)
+        workers = [stack.enter_context(started("-m", "dask", "worker", address, *flags)) for _ in range(2)]
         client.wait_for_workers(2, 600)
-        job = stack.enter_context(ThreadPoolExecutor(1)).submit(
-            generate_dataset, recipe, out, scheduler=address
-        )
-        wait_for(lambda: frames_done(out) > 5 or job.done())
-        workers[0].kill()
-        assert frames_done(out) < COUNT
-        assert job.result().made == COUNT
+
+        def append(journal, index, text, append=Journal.append):
+            if index == 2:  # most frames have not been handed out yet
+                workers[0].kill()
+                workers[0].wait()
+            append(journal, index, text)
+
+        monkeypatch.setattr(Journal, "append", append)
+        assert generate_dataset(recipe, out, scheduler=address).made == COUNT
+        wait_for(lambda: len(client.nthreads()) == 1)
         plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
         assert [any("optnav" in name for name in names) for names in plugins.values()] == [False]
     assert content_of(out) == reference

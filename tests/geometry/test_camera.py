@@ -1,6 +1,9 @@
+import json
+
 import cv2
 import numpy as np
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -79,3 +82,20 @@ def test_calibrations_as_opencv_writes_them(tmp_path, suffix):
     path.write_text(path.read_text()[:150])
     with pytest.raises(InputError, match="lens"):
         Scene().changed(table)
+
+
+@pytest.mark.parametrize("dump", [yaml.safe_dump, json.dumps])
+def test_calibrations_as_python_scripts_write_them(tmp_path, dump):
+    matrix = [[500.0, 0.0, 320.5], [0.0, 510.0, 240.0], [0.0, 0.0, 1.0]]
+    (path := tmp_path / "lens.txt").write_text(
+        dump({"camera_matrix": matrix, "dist_coeff": [[0.1, 1e-5, 0, 0, 0]]})
+    )
+    model = Scene().changed({"camera": {"calibration_file": path}}).camera.geometry
+    assert model.matrix.tolist() == matrix and model.distortion == (0.1, 1e-5, 0, 0, 0)
+
+
+@pytest.mark.parametrize("text", ["K: 1\n...\n-", "K: &a [*a, *a]", "K: !!python/object/apply:os.abort []"])
+def test_a_calibration_can_neither_loop_nor_call(tmp_path, text):
+    (path := tmp_path / "lens.yml").write_text(text)
+    with pytest.raises(InputError, match=r"lens\.yml"):
+        Scene().changed({"camera": {"calibration_file": path}})

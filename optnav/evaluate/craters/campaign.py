@@ -42,7 +42,7 @@ def evaluate_craters(
         log.warning(
             "This body has no list of true craters, so detection is not scored. [body.detail] adds some."
         )
-    settings = {"recipe": recipe.table(), "trials": trials.table()}
+    settings = {"recipe": recipe, "trials": trials}
     with open_folder(
         out, KIND, FORMAT_VERSION, settings, count or len(frames), free=["recipe.dataset.count"]
     ) as folder:

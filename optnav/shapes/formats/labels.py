@@ -10,7 +10,9 @@ _LENGTH = r"(km|kilomet(?:er|re)s?|m|met(?:er|re)s?)"
 _IN_LABEL = re.compile(
     rf"""(?:^[ \t]*UNITS?\s*=\s*["']?|<unit>\s*){_LENGTH}(?=["']|\s*$|\s*<|\s*/\*)""", re.I | re.M
 )
-_IN_COMMENT = re.compile(rf"^\W*(?:comment\s+|solid\s+)?units?\s*[:=]\s*{_LENGTH}(?![\w/^])", re.I | re.M)
+_IN_COMMENT = re.compile(
+    rf"^[^\w\n]*+(?:comment\s+|solid\s+)?units?\s*[:=]\s*{_LENGTH}(?![\w/^])", re.I | re.M
+)
 _SENSE = re.compile(r"longitude_direction\W+(?:positive\s+)?(east|west)", re.I)
 _SENSE_IN_PROSE = re.compile(r"\b(east|west)\s+longitude|longitude\W+(?:\w+\W+){0,3}?(east|west)\b", re.I)
 

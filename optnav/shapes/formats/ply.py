@@ -39,7 +39,7 @@ def _elements(header: str, path: Path) -> dict[str, _Element]:
         words = line.split() or [""]
         try:
             if words[0] == "element":
-                last = elements[words[1]] = _Element(abs(int(words[2])))
+                last = elements[words[1]] = _Element(min(abs(int(words[2])), 10**15))
             elif words[0] == "property":
                 kinds = words[2:4] if words[1] == "list" else words[1:2]
                 last.properties[words[len(kinds) * 2]] = tuple(_TYPES[kind] for kind in kinds)

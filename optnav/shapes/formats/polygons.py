@@ -1,5 +1,7 @@
 """Polygons into triangles."""
 
+import itertools
+
 import numpy as np
 
 from optnav.core.arrays import Array
@@ -12,7 +14,6 @@ def _ears(points: Array, normal: Array) -> list[list[int]]:
     """A polygon that is not convex, clipped ear by ear. Where no ear is left, the rest is a fan."""
     left, triangles = list(range(len(points))), []
     while len(left) > 2:
-        ear = [0, 1, 2]
         for place in range(len(left)):
             trial = [(place + step) % len(left) for step in range(3)]
             corners = points[[left[n] for n in trial]]
@@ -20,10 +21,11 @@ def _ears(points: Array, normal: Array) -> list[list[int]]:
             edges = np.roll(corners, -1, axis=0) - corners
             inside = (np.cross(edges, others[:, None] - corners) @ normal >= 0).all(1)
             if np.cross(edges[0], edges[1]) @ normal > 0 and not inside.any():
-                ear = trial
+                triangles.append([left[n] for n in trial])
+                del left[trial[1]]
                 break
-        triangles.append([left[n] for n in ear])
-        del left[ear[1]]
+        else:
+            return triangles + [[left[0], *pair] for pair in itertools.pairwise(left[1:])]
     return triangles
 
 
@@ -37,7 +39,10 @@ def triangulated(vertices: Array, corners: Array, sides: Array) -> Array:
     areas = Mesh(vertices, facets).area_vectors_m2()
     normals = np.add.reduceat(areas, starts)
     folded = np.einsum("ij,ij->i", areas, np.repeat(normals, counts, axis=0)) < 0
-    for polygon in np.flatnonzero(np.logical_or.reduceat(folded, starts) & (sides <= _MOST_CORNERS)):
+    folded = np.logical_or.reduceat(folded, starts)
+    quads = np.flatnonzero(folded & (sides == 4))  # they may be millions, and need only their other diagonal
+    facets[starts[quads, None] + [0, 1]] = corners[firsts[quads, None, None] + [[1, 2, 3], [1, 3, 0]]]
+    for polygon in np.flatnonzero(folded & (sides > 4) & (sides <= _MOST_CORNERS)):
         ring = corners[firsts[polygon] :][: sides[polygon]]
         facets[starts[polygon] :][: counts[polygon]] = ring[_ears(vertices[ring], normals[polygon])]
     return facets

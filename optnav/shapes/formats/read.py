@@ -1,7 +1,7 @@
 """From a file of any format to a mended mesh in meters."""
 
-import io
 import re
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
+from optnav.core.images import parse_npy
 from optnav.core.textfile import decode, read_bytes, read_text
 from optnav.shapes.body import Body
 from optnav.shapes.config import MAX_FACETS
@@ -34,8 +35,12 @@ def _head(data: bytes) -> str:
     return re.sub(rb"\r\n?", b"\n", data[:8192].replace(b"\0", b"")).decode("ascii", "ignore")
 
 
+def _opens_a_line(pattern: str, head: str) -> bool:
+    return bool(re.search(rf"^[ \t]*+{pattern}", head, re.I | re.M))
+
+
 def _from_text(text: str, head: str, path: Path) -> Contents:
-    if re.search(r"^\s*solid\b", head, re.I | re.M) and re.search(r"^\s*facet\s+normal", head, re.I | re.M):
+    if _opens_a_line(r"solid\b", head) and _opens_a_line(r"facet\s+normal", head):
         return stl.read_text_stl(text, path)
     if len(text) > 8 * MAX_FACETS:
         check_size(path, text.count("\nf"))
@@ -63,9 +68,7 @@ def _from_bytes(data: bytes, head: str, path: Path) -> Contents | None:
         raise InputError(f"{path}: a compressed file. Unpack it first.")
     if head.startswith("version https://git-lfs"):
         raise InputError(f"{path}, line 1: a Git LFS pointer, not the shape. Run git lfs pull.")
-    if re.search(r"^\s*ply\s*$", head, re.I | re.M) and re.search(
-        r"^\s*(format|element)\s", head, re.I | re.M
-    ):
+    if _opens_a_line(r"ply[ \t]*$", head) and _opens_a_line(r"(format|element)\s", head):
         return read_ply(data, path)
     if path.suffix.lower() in (".lbl", ".xml", ".lblx") and re.search("PDS_VERSION_ID|<Product_", head):
         raise InputError(f"{path}: a PDS label. Name the table beside it instead.")
@@ -92,11 +95,12 @@ def _read_albedo(path: Path, vertices: int) -> Array:
     data = read_bytes(path)
     if data.startswith(b"\x93NUMPY"):
         try:
-            albedo = np.load(io.BytesIO(data)).astype(float, casting="same_kind").ravel()
-        except (ValueError, TypeError, EOFError, MemoryError):
+            with warnings.catch_warnings(action="ignore"):
+                albedo = parse_npy(data).astype(float, casting="same_kind").ravel()
+        except Exception:  # a damaged header raises a dozen kinds
             raise InputError(f"{path}: not a whole NPY array of numbers. Save it again.") from None
     else:
-        rows = scan(re.sub(r"(?m)^(\s*\d+),(\d+\s*)$", r"\1.\2", decode(data, path)), path, 1)
+        rows = scan(re.sub(r"(?m)^([ \t]*+\d++),(\d++[ \t]*)$", r"\1.\2", decode(data, path)), path, 1)
         rows.refuse(rows.count != 1, "write one albedo on each line.")
         albedo = rows.columns(0, 1, "an albedo")[:, 0]
         rows.refuse(albedo < 0, "an albedo cannot be negative.")
@@ -115,8 +119,8 @@ def _as_mesh(contents: Contents, path: Path, albedo_file: Path | None) -> tuple[
     if not (finite := (np.abs(vertices) < 1e30).all(1)).all():
         raise InputError(f"{path}, vertex {np.argmin(finite)}: a NaN or an infinity. The file is damaged.")
     albedo = _read_albedo(albedo_file, len(vertices)) if albedo_file else contents.albedo
-    if albedo is not None and not (valid := np.isfinite(albedo) & (albedo >= 0)).all():
-        raise InputError(f"{albedo_file or path}, vertex {np.argmin(valid)}: an albedo must be 0 or more.")
+    if albedo is not None and not (valid := (albedo >= 0) & (albedo <= 1e6)).all():
+        raise InputError(f"{albedo_file or path}, vertex {np.argmin(valid)}: an albedo must be 0 to 1e6.")
     check_size(path, len(contents.corners) / 3 if sides is None else len(contents.corners) - 2 * len(sides))
     if sides is None or sides.max() == 3:
         return Mesh(vertices, contents.corners.reshape(-1, 3), albedo), notes

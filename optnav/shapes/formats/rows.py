@@ -19,7 +19,7 @@ _BLANKS = bytes(
 )
 _COMMENT = re.compile(rb"[#%!].*| //.*")
 _CONTINUED = re.compile(r"^[ \t]*[vf][ \t](?:.*\\[ \t]*\n)+.*", re.M)
-_DECIMAL_COMMAS = re.compile(r"^[vV\s;]*(\d+[ \t;]+)?(-?\d+,\d+([eEdD][-+]?\d+)?([ \t;]+|$)){2}", re.M)
+_DECIMAL_COMMAS = re.compile(r"^[vV \t;]*+(\d+[ \t;]+)?(-?\d+,\d+([eEdD][-+]?\d+)?([ \t;]+|$)){2}", re.M)
 
 
 @dataclass(frozen=True, eq=False)
