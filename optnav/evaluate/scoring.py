@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import nees, rms
 from optnav.evaluate.bound import point_bound_px
 from optnav.geometry.rotations import angle_between
 from optnav.render import CameraConfig
@@ -35,8 +36,7 @@ def score(
     rows = []
     for method, center in centers.items():
         at = np.array([center.x_px, center.y_px] if center.found else [math.nan] * 2, float)
-        (x, y), ((xx, xy), (_, yy)) = (at - true).tolist(), center.covariance_px2.tolist()
-        spread = xx * yy - xy * xy
+        (x, y), variance = (at - true).tolist(), float(np.trace(center.covariance_px2))
         angle = angle_between(camera.rays(at), toward) if math.isfinite(x) else math.nan
         rows.append(
             {
@@ -52,8 +52,8 @@ def score(
                 "error_arcsec": 3600 * math.degrees(angle),
                 "error_sunward_px": x * math.cos(azimuth) + y * math.sin(azimuth),
                 "error_across_px": y * math.cos(azimuth) - x * math.sin(azimuth),
-                "sigma_px": math.sqrt(xx + yy) if xx + yy >= 0 else math.nan,
-                "nees": (yy * x * x - 2 * xy * x * y + xx * y * y) / spread if spread > 0 else math.nan,
+                "sigma_px": math.sqrt(variance) if variance >= 0 else math.nan,
+                "nees": nees(at - true, center.covariance_px2),
                 "bound_px": bound,
                 "x_px": float(at[0]),
                 "y_px": float(at[1]),
@@ -69,12 +69,6 @@ def score(
 def column(rows: Sequence[Row], name: str) -> Array:
     """The values of one key, with None as NaN."""
     return np.array([row[name] for row in rows], float)
-
-
-def rms(values: Array) -> float:
-    """Of the values that are not NaN."""
-    known = values[~np.isnan(values)]
-    return math.sqrt(known @ known / len(known)) if len(known) else math.nan
 
 
 def statistics(rows: Sequence[Row]) -> dict[str, Any]:
