@@ -1,7 +1,6 @@
 """Formation-keeping guidance (Yu et al.): its settings, its schedules, and the law."""
 
 import math
-from bisect import bisect_right
 from itertools import pairwise
 from typing import Annotated, Protocol, TypeAlias
 
@@ -10,7 +9,7 @@ from pydantic import AfterValidator, Field
 
 from optnav.core.arrays import Array
 from optnav.core.config import Config
-from optnav.guidance.formation_terms import weighted_sum
+from optnav.guidance.formation_terms import eased, term_weights, weighted_sum
 
 Knots: TypeAlias = tuple[tuple[float, float], ...]
 
@@ -53,19 +52,12 @@ class FormationGuidance(Config):
 
     def side(self, time_s: float) -> tuple[float, float]:
         """The side that is wanted at a time, in meters, and its rate."""
-        return _eased(self.sides_m, time_s)
+        return eased(np.array(self.sides_m, dtype=float), time_s)
 
     def weights(self, time_s: float, range_m: float) -> tuple[float, float, float]:
         """Of homing, formation keeping and the plane's control (eq. 7 and 8), scaled to sum to one."""
-        keeping = _eased(self.keeping_weights, time_s)[0]
-        boost = min(self.boost_max, max(1 - range_m / (1e3 * self.boost_range_km), 0.0))
-        homing, keeping, plane = (
-            1 - keeping + boost,
-            keeping * (1 - boost / 2),
-            self.plane_weight * (1 - boost / 2),
-        )
-        total = homing + keeping + plane
-        return homing / total, keeping / total, plane / total
+        keeping = eased(np.array(self.keeping_weights, dtype=float), time_s)[0]
+        return term_weights(keeping, self.plane_weight, range_m / (1e3 * self.boost_range_km), self.boost_max)
 
     def longest_step_s(self) -> float:
         """The control period beyond which the held commands would shake the formation apart."""
@@ -80,17 +72,6 @@ class FormationGuidance(Config):
             (min(turning), self.plane_weight * self.plane_stiffness_per_s2),
         ]
         return min((2 * over / under for over, under in limits if under), default=math.inf)
-
-
-def _eased(knots: Knots, time_s: float) -> tuple[float, float]:
-    """A value and its rate: between knots by half a cosine, and constant outside them."""
-    after = bisect_right(knots, (time_s, math.inf))
-    if not 0 < after < len(knots):
-        return float(knots[-1 if after else 0][1]), 0.0
-    (start_s, start), (end_s, end) = knots[after - 1], knots[after]
-    half, pace = (end - start) / 2, math.pi / (end_s - start_s)
-    angle = pace * (time_s - start_s)
-    return start + half * (1 - math.cos(angle)), half * pace * math.sin(angle)
 
 
 class FormationLaw(Protocol):
@@ -108,21 +89,35 @@ class WeightedSumLaw:
     """The paper's `FormationLaw`. `sun` is the unit vector toward the Sun."""
 
     def __init__(self, guidance: FormationGuidance, sun: Array, limit_mps2: float) -> None:
-        self._guidance, self._sun, self._limit_mps2 = guidance, sun, limit_mps2
-        self._gains = (
-            guidance.navigation_constant,
-            guidance.zero_effort_gain,
-            guidance.stiffness_per_s2,
-            guidance.damping_per_s,
-            guidance.plane_stiffness_per_s2,
-            guidance.plane_damping_per_s,
+        self._sun = np.array(sun, dtype=float)
+        self._sides_m = np.array(guidance.sides_m, dtype=float)
+        self._keeping_weights = np.array(guidance.keeping_weights, dtype=float)
+        self._settings = np.array(
+            [
+                guidance.plane_weight,
+                1e3 * guidance.boost_range_km,
+                guidance.boost_max,
+                guidance.navigation_constant,
+                guidance.zero_effort_gain,
+                guidance.stiffness_per_s2,
+                guidance.damping_per_s,
+                guidance.plane_stiffness_per_s2,
+                guidance.plane_damping_per_s,
+                limit_mps2,
+            ]
         )
 
     def __call__(self, time_s: float, center: Array, gravity_mps2: Array, relative: Array) -> Array:
-        side = self._guidance.side(time_s)
-        weights = self._guidance.weights(time_s, math.hypot(*center.tolist()[:3]))
         out = np.empty((len(relative), 3))
         weighted_sum(
-            relative, center, gravity_mps2, self._sun, side, weights, self._gains, self._limit_mps2, out
+            time_s,
+            relative,
+            center,
+            gravity_mps2,
+            self._sun,
+            self._sides_m,
+            self._keeping_weights,
+            self._settings,
+            out,
         )
         return out

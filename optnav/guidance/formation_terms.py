@@ -134,19 +134,46 @@ def homing(center: Array, gravity_mps2: Array, proportional: float, zero_effort:
 
 
 @kernel
+def eased(knots: Array, time_s: float) -> tuple[float, float]:
+    """A value and its rate, from rows of time and value: by half a cosine between them, and constant outside."""
+    after = 0
+    while after < len(knots) and knots[after, 0] <= time_s:
+        after += 1
+    if not 0 < after < len(knots):
+        return knots[max(after - 1, 0), 1], 0.0
+    start_s, start = knots[after - 1, 0], knots[after - 1, 1]
+    half, pace = (knots[after, 1] - start) / 2, math.pi / (knots[after, 0] - start_s)
+    angle = pace * (time_s - start_s)
+    return start + half * (1 - math.cos(angle)), half * pace * math.sin(angle)
+
+
+@kernel
+def term_weights(of_keeping: float, of_plane: float, range_ratio: float, boost_max: float) -> Triple:
+    """Eq. 7 and 8, scaled to sum to one. `range_ratio` is the range over that at which the boost starts."""
+    boost = min(boost_max, max(1 - range_ratio, 0.0))
+    weights = 1 - of_keeping + boost, of_keeping * (1 - boost / 2), of_plane * (1 - boost / 2)
+    return _scaled(1 / (weights[0] + weights[1] + weights[2]), weights)
+
+
+@kernel
 def weighted_sum(
+    time_s: float,
     relative: Array,
     center: Array,
     gravity_mps2: Array,
     sun: Array,
-    side: tuple[float, float],
-    weights: Triple,
-    gains: tuple[float, float, float, float, float, float],
-    limit_mps2: float,
+    sides_m: Array,
+    keeping_weights: Array,
+    settings: Array,
     out: Array,
 ) -> None:
-    """Eq. 2 for each craft, within the thrust limit. The weights sum to one."""
-    proportional, zero_effort, stiffness, damping, plane_stiffness, plane_damping = gains
+    """Eq. 2 for each craft, within the thrust limit. An array of settings is far quicker to pass than a tuple."""
+    plane_weight, boost_range_m, boost_max, proportional, zero_effort = settings[:5]
+    stiffness, damping, plane_stiffness, plane_damping, limit_mps2 = settings[5:]
+    side, range_m = eased(sides_m, time_s), math.sqrt(_dot(_part(center, 0), _part(center, 0)))
+    weights = term_weights(
+        eased(keeping_weights, time_s)[0], plane_weight, range_m / boost_range_m, boost_max
+    )
     # Limited on its own first: it grows without bound at the end, and would crowd out the rest.
     common = _limited(homing(center, gravity_mps2, weights[0] * proportional, zero_effort), limit_mps2)
     braking, drag = limit_mps2 / 2, 3 * weights[1] * damping / (weights[2] + _TINY)

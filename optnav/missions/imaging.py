@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 from optnav.core.arrays import Array
 from optnav.core.config import Config
 from optnav.core.constants import AU_M
-from optnav.geometry.rotations import cross, rotation, unit
+from optnav.geometry.rotations import cross, rotation
 from optnav.missions.run import Run
 from optnav.navigation.signals import Picture, Shot
 from optnav.render import Renderer, View
@@ -87,16 +87,16 @@ class Imager:
     def take(self, shot: Shot, pose: Pose) -> Picture | None:
         """The picture, or None if it is lost. The run's history gets the true center, as `truth_px`."""
         config = self.config
-        control, reading = ARCSEC * self._attitude_rng.normal(size=(2, 3))
-        dropped = self._drop_rng.random() < config.dropped_fraction
+        control, reading = self._attitude_rng.standard_normal((2, 3))
+        dropped = config.dropped_fraction and self._drop_rng.random() < config.dropped_fraction
         if dropped or any(start <= shot.time_s <= end for start, end in config.blackouts_s):
             self._lost += 1
             return None
         self._taken += 1
-        reported = rotation(config.pointing_arcsec * control) @ shot.camera_from_inertial
+        reported = rotation(config.pointing_arcsec * ARCSEC * control).dot(shot.camera_from_inertial)
         actual = reported
         if config.star_tracker_arcsec or config.star_tracker_bias_arcsec:
-            actual = rotation(self.bias + config.star_tracker_arcsec * reading) @ reported
+            actual = rotation(self.bias + config.star_tracker_arcsec * ARCSEC * reading) @ reported
         if self._run.keeps_history:
             center_px, range_m = (
                 self.renderer.camera.project(actual @ -pose.position_m),
@@ -128,12 +128,13 @@ class Imager:
     def _view(self, shot: Shot, pose: Pose, camera_from_inertial: Array) -> View:
         spin = self.renderer.body.spin
         body_from_inertial = spin.body_from_inertial(shot.time_s)
+        sun_m = math.hypot(*pose.sun_m.tolist())
         view = View(
-            body_from_inertial @ pose.position_m,
-            camera_from_inertial @ body_from_inertial.T,
-            body_from_inertial @ unit(pose.sun_m),
+            body_from_inertial.dot(pose.position_m),
+            camera_from_inertial.dot(body_from_inertial.T),
+            body_from_inertial.dot(pose.sun_m) / sun_m,
             shot.time_s,
-            math.hypot(*pose.sun_m) / AU_M,
+            sun_m / AU_M,
         )
         turning = spin.angular_velocity(shot.time_s)
         if not self.config.motion_blur or self._smear_px(pose, turning, shot.exposure_s) < 0.1:

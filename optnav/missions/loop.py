@@ -34,6 +34,12 @@ class FlightSoftware(Protocol):
         """The next command, or None when there is no more to do."""
 
 
+def _check_times(now: float, command: Command) -> None:
+    times = [now, *(shot.time_s for shot in command.shots), command.until_s]
+    if not command.until_s > now or times != sorted(times):
+        raise ValueError(f"A command's times must run forward from {now} s: {times[1:]}.")
+
+
 def fly(
     plant: Plant, imager: Imager, software: FlightSoftware, watch: Callable[[Readings], None] | None = None
 ) -> None:
@@ -57,9 +63,8 @@ def fly(
             watch(readings)
         if command is None:
             return
-        times = [now, *(shot.time_s for shot in command.shots), command.until_s]
-        if not command.until_s > now or times != sorted(times):
-            raise ValueError(f"A command's times must run forward from {now} s: {times[1:]}.")
+        if command.shots or not command.until_s > now:
+            _check_times(now, command)
         plant.actuate(command)
         for shot in command.shots:
             if not plant.advance(shot.time_s):

@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic
 
@@ -58,10 +59,15 @@ def _kind_in(module: str) -> Kind[Any, Any] | None:
     return getattr(importlib.import_module(f"{__package__}.{module}"), "KIND", None)
 
 
+@cache
+def _modules() -> dict[str, str]:
+    found = pkgutil.iter_modules(importlib.import_module(str(__package__)).__path__)
+    return {module.name.replace("_", "-"): module.name for module in found}
+
+
 def kind_of(name: object, origin: str | Path = "mission") -> Kind[Any, Any]:
     """The kind of a name. Only this package's own modules are looked at."""
-    found = pkgutil.iter_modules(importlib.import_module(str(__package__)).__path__)
-    modules = {module.name.replace("_", "-"): module.name for module in found}
+    modules = _modules()
     if isinstance(name, str) and name in modules and (kind := _kind_in(modules[name])):
         return kind
     known = [word for word, module in modules.items() if _kind_in(module)]

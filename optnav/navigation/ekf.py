@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from typing import Protocol, TypeAlias
 
 import numpy as np
@@ -55,12 +56,17 @@ def _inverse(matrix: Array) -> Array:
     return np.asarray(np.array([[d, -b], [-c, a]]) / determinant)
 
 
+_identity = cache(np.identity)
+
+
 class Ekf:
     """An EKF of any size, with the covariance updated in Joseph's form, which holds for any gain.
 
     With `iterations` above 1 the measurement is linearized again about the corrected state. That helps
     where the first correction is far larger than the error that it leaves.
     """
+
+    # On matrices this small, `dot` takes half as long as `@`.
 
     def __init__(self, state: ArrayLike, covariance: ArrayLike, iterations: int = 1) -> None:
         self.state = np.array(state, dtype=float)
@@ -70,7 +76,7 @@ class Ekf:
     def predict(self, motion: Model, noise: Array) -> None:
         """Move the state through `motion`, and add the covariance `noise`."""
         self.state, transition = motion(self.state)
-        self.covariance = transition @ self.covariance @ transition.T + noise
+        self.covariance = transition.dot(self.covariance).dot(transition.T) + noise
 
     def update(
         self,
@@ -91,20 +97,20 @@ class Ekf:
         for iteration in range(self.iterations):
             expected, slope = model(state)
             residual = measured - expected + slope @ (state - prior) if iteration else measured - expected
-            shared = self.covariance @ slope.T
-            weight = _inverse(slope @ shared + noise)
-            if iteration == 0 and not residual @ weight @ residual <= gate:
+            shared = self.covariance.dot(slope.T)
+            weight = _inverse(slope.dot(shared) + noise)
+            if iteration == 0 and not residual.dot(weight).dot(residual) <= gate:
                 return False
-            gain = shared @ weight
+            gain = shared.dot(weight)
             if uncorrected is not None:
-                gain -= uncorrected.T @ (uncorrected @ gain)
-            before, state = state, prior + gain @ residual
+                gain -= uncorrected.T.dot(uncorrected.dot(gain))
+            before, state = state, prior + gain.dot(residual)
             if (
                 iteration + 1 < self.iterations
-                and math.hypot(*slope @ (state - before)) ** 2 < 50 * noise.trace()
+                and math.hypot(*slope.dot(state - before).tolist()) ** 2 < 50 * noise.trace()
             ):
                 break  # a step of a few times the noise leaves the linearization as it was
-        kept = np.identity(len(prior)) - gain @ slope
-        covariance = kept @ self.covariance @ kept.T + gain @ noise @ gain.T
+        kept = _identity(len(prior)) - gain.dot(slope)
+        covariance = kept.dot(self.covariance).dot(kept.T) + gain.dot(noise).dot(gain.T)
         self.state, self.covariance = state, (covariance + covariance.T) / 2
         return True

@@ -53,13 +53,13 @@ def center_model(
     """
 
     def model(state: Array) -> tuple[Array, Array]:
-        seen_from_state = camera_from_inertial @ _offset_from_state(len(state), lag_s, biased)
-        seen = seen_from_state @ state
+        seen_from_state = camera_from_inertial.dot(_offset_from_state(len(state), lag_s, biased))
+        seen = seen_from_state.dot(state)
         if camera.distortion or not seen[2] > 0:
             return camera.project(seen), camera.jacobian(seen) @ seen_from_state
         (x, y, z), fx, fy = seen.tolist(), camera.fx_px, camera.fy_px  # the same, at a fifth of the cost
         slope = np.array([[fx / z, 0.0, -fx * x / z**2], [0.0, fy / z, -fy * y / z**2]])
-        return np.array([fx * x / z + camera.cx_px, fy * y / z + camera.cy_px]), slope @ seen_from_state
+        return np.array([fx * x / z + camera.cx_px, fy * y / z + camera.cy_px]), slope.dot(seen_from_state)
 
     return model
 

@@ -37,7 +37,7 @@ class Picture:
     """Which landmarks those are; 0 for the center."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # a flight makes thousands, and a frozen one takes four times as long
 class Command:
     """What to do from now until the flight software next runs."""
 
@@ -50,7 +50,7 @@ class Command:
     """Thrust to hold, in the inertial frame; a row for each craft where there are several."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Readings:
     """What has come in since the flight software last ran."""
 

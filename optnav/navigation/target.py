@@ -29,7 +29,10 @@ class Forecast:
 
     def __post_init__(self) -> None:
         offset, range_m = self.offset_m, math.hypot(*self.offset_m.tolist())
-        across_m2 = float(self.covariance_m2.trace() - offset @ self.covariance_m2 @ offset / range_m**2)
+        across_m2 = float(
+            sum(self.covariance_m2.diagonal().tolist())
+            - offset.dot(self.covariance_m2).dot(offset) / range_m**2
+        )
         object.__setattr__(self, "range_m", range_m)
         object.__setattr__(self, "phase", math.pi - angle_between(offset, self.sun_m))
         object.__setattr__(self, "sigma", math.sqrt(max(across_m2, 0.0)) / range_m)

@@ -8,14 +8,17 @@ from scipy.integrate import solve_ivp
 
 from optnav.core.constants import GM_SUN_M3_S2
 from optnav.core.errors import InputError
+from optnav.core.statistics import nees_band
 from optnav.geometry.rotations import angle_between, look_along, unit
 from optnav.missions import load_mission
 from optnav.missions.formation import KIND
 from optnav.missions.formation.config import CraftConfig, LidarConfig, StartConfig
+from optnav.missions.formation.scoring import passes_through
 from optnav.missions.formation.truth import Fleet
 from optnav.missions.run import Run, RunFailed
 from optnav.navigation.signals import Command
 from optnav.navigation.ukf import Ukf
+from optnav.shapes import BodyConfig, load_body
 
 START = StartConfig()
 SUN = unit(-START.target[:3])
@@ -136,6 +139,21 @@ def test_the_zero_effort_term_flies_out_what_the_papers_law_cannot():
     helped, alone = flown(far | {"guidance.zero_effort_gain": 2}).row, flown(far).row
     assert helped["miss_m"] < 1 < 100 < alone["miss_m"]
     assert helped["hit"] and alone["reachable"] and not alone["hit"]
+
+
+@pytest.mark.parametrize(("axis", "hit"), [(0, True), (1, False)])
+def test_a_hit_is_against_the_mesh_and_not_its_sphere(axis, hit):
+    body = load_body(BodyConfig(shape="elongated", mean_diameter_m=50, facets=2000))
+    axes = body.spin.body_from_inertial(3600)
+    assert passes_through(body, 3600, np.concatenate([29 * axes[axis], -7870 * axes[2]])) is hit
+
+
+def test_the_filter_is_consistent_and_lost_pictures_are_counted():
+    rows = [flown({"imaging.dropped_fraction": 0.2}, index=i, keeps_history=False).row for i in range(10)]
+    low, high = nees_band(4, len(rows), 0.999)
+    assert low < np.mean([row["nees"] for row in rows]) < high
+    lost, taken = (sum(row[name] for row in rows) for name in ("images_lost", "images"))
+    assert lost / (lost + taken) == pytest.approx(0.2, abs=0.08)
 
 
 def test_late_and_lost_pictures_and_another_filter_do_no_harm():

@@ -50,7 +50,7 @@ def _plane_deg(offsets: Array, sun: Array) -> Array:
     )
 
 
-def _hits(body: Body, time_s: float, state: Array) -> bool:
+def passes_through(body: Body, time_s: float, state: Array) -> bool:
     """Whether the straight path through a state meets the mesh, as that is turned at the time."""
     position, velocity = state.reshape(2, 3) @ body.spin.body_from_inertial(time_s).T
     ahead = unit(velocity)
@@ -66,7 +66,7 @@ def _score_track(run: Run[FormationMission, Any], fleet: Fleet, body: Body) -> N
     propellant_kg = run.mission.craft.mass_kg * (1 - track[:, :, 6])
     plane_deg = _plane_deg(offsets, sun)
     score_miss(run, body, fleet.time_s, center[-1], sun)
-    run.row["hit"] = _hits(body, fleet.time_s, center[-1])
+    run.row["hit"] = passes_through(body, fleet.time_s, center[-1])
     for i, j in combinations(range(len(fleet.craft)), 2):
         run.row[f"side_{i + 1}{j + 1}_m"] = math.dist(offsets[-1, i], offsets[-1, j])
     run.row.update(propellant_kg=propellant_kg[-1].mean(), propellant_max_kg=propellant_kg[-1].max())

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.compiled import kernel
 from optnav.dynamics.relative import Forces, propagate
 from optnav.guidance.formation import FormationLaw
 from optnav.missions.formation.config import CraftConfig, FormationFilter, LidarConfig
 from optnav.navigation.estimator import Estimator
-from optnav.navigation.line_of_sight import coast_noise, coast_transition
+from optnav.navigation.line_of_sight import coast_noise
 from optnav.navigation.neighbors import NeighborFilter
 from optnav.navigation.signals import Command, Readings, Shot
 from optnav.navigation.target import Forecast
@@ -26,6 +27,26 @@ _BIAS_TIME_S = 30.0
 """The filters take a thruster's fixed error for noise that lasts about as long as they remember."""
 _LEAST_NOISE_M2_S3 = 1e-11
 _LEAST_LIDAR = 1e-6
+
+
+@kernel
+def _reckon(first: Array, thrust: Array, step_s: float) -> float:
+    """Move the first craft on under its thrust and gravity. Returns the thrust's square."""
+    square = 0.0
+    for k in range(3):
+        gained = step_s * (thrust[0, k] + first[6 + k])
+        first[k] += step_s * (first[3 + k] + gained / 2)
+        first[3 + k] += gained
+        square += thrust[0, k] ** 2
+    return square
+
+
+@kernel
+def _centroid(first: Array, relative: Array, out: Array) -> None:
+    for k in range(6):
+        out[k] = first[k]
+        for j in range(len(relative)):
+            out[k] += relative[0, j, k] / len(relative)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,33 +77,31 @@ class FormationSoftware:
         self.sightings: list[tuple[Sighting, bool]] = []
         """Of the last step, each with whether the filter used it."""
         count, craft = len(neighbors.relative), plan.craft
-        self._law, self._step_s, self._share = law, plan.step_s, np.full(count, 1 / count)
+        self._law, self._step_s = law, plan.step_s
         self._noise_s = craft.thrust_sigma**2 * plan.step_s + craft.thrust_bias_sigma**2 * _BIAS_TIME_S
         self._sigmas = (
             max(plan.lidar.position_sigma_m, _LEAST_LIDAR),
             max(plan.lidar.velocity_sigma_mps, _LEAST_LIDAR),
         )
         self._thrust, self._thrust_squares = np.zeros((count, 3)), 0.0
-        self._first = np.concatenate([estimator.filter.state[:6], np.zeros(6)])
-        """The first craft's position, velocity, thrust and gravity."""
-        held = np.vstack([plan.step_s**2 / 2 * np.eye(3), plan.step_s * np.eye(3)])
-        self._reckon = np.hstack([coast_transition(plan.step_s), held, held])
+        self._first = np.concatenate([estimator.filter.state[:6], np.zeros(3)])
+        """The first craft's position, velocity and gravity."""
         self._next_shot_s = 0.0
 
     def step(self, readings: Readings) -> Command:
         now, first, neighbors = readings.time_s, self._first, self.neighbors
         if now > 0:
             neighbors.predict(self._step_s, self._thrust, _LEAST_NOISE_M2_S3, self._noise_s)
-            first[:6] = self._reckon.dot(first)
+            self._thrust_squares += _reckon(first, self._thrust, self._step_s)
         neighbors.update(readings.sensors["lidar"], *self._sigmas)
         self.sightings = self._look(readings) if readings.pictures else []
         until_s = now + self._step_s
         shots = self._plan_shot(now, until_s) if until_s >= self._next_shot_s else ()
-        center = first[:6] + self._share.dot(neighbors.relative[0])
-        self._thrust = np.asarray(self._law(now, center, first[9:], neighbors.relative), dtype=float)
-        if self._thrust.shape == (len(self._share), 3):  # the thrusters refuse any other
-            first[6:9] = own = self._thrust[0]
-            self._thrust_squares += own.dot(own)
+        _centroid(first, neighbors.relative, center := np.empty(6))
+        thrust = np.ascontiguousarray(self._law(now, center, first[6:], neighbors.relative), dtype=float)
+        if thrust.shape != self._thrust.shape:
+            raise ValueError(f"the guidance law gave shape {thrust.shape}, not three finite numbers a craft")
+        self._thrust = thrust
         return Command(until_s, shots, acceleration_mps2=self._thrust)
 
     def _look(self, readings: Readings) -> list[tuple[Sighting, bool]]:
@@ -107,7 +126,7 @@ class FormationSoftware:
 
     def _plan_shot(self, now: float, time_s: float) -> tuple[Shot, ...]:
         state = self._first[:6]
-        self._first[9:] = (propagate(Forces(), self.plan.orbit, state, 1.0)[1] - state)[3:]
+        self._first[6:] = (propagate(Forces(), self.plan.orbit, state, 1.0)[1] - state)[3:]
         to_go_s = -float(state[:3] @ state[3:] / (state[3:] @ state[3:])) - (time_s - now)
         if to_go_s < _LAST_PICTURE_S:
             self._next_shot_s = math.inf

@@ -1,7 +1,7 @@
 """The formation's true flight: thrusters, propellant and lidars."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -14,6 +14,13 @@ from optnav.missions.run import RunFailed
 from optnav.navigation.signals import Command
 
 _GRAVITY_EVERY_S = 100.0
+_DRAWN_AHEAD = 200
+
+
+def _normals(rng: np.random.Generator, *shape: int) -> Iterator[Array]:
+    """Draws of a shape without end. A call to the generator costs as much as a whole step's physics."""
+    while True:
+        yield from rng.standard_normal((_DRAWN_AHEAD, *shape))
 
 
 @kernel
@@ -52,9 +59,10 @@ def _move(craft: Array, thrust: Array, step_s: float, exhaust_mps: float) -> flo
 
 
 @kernel
-def _scan(craft: Array, orbit: Array, lidar: tuple[float, float, float], draws: Array) -> int:
+def _scan(
+    craft: Array, orbit: Array, position_m: float, velocity_mps: float, cosine: float, draws: Array
+) -> int:
     """Turn normal draws into readings, NaN where the Sun is in the field. Returns how many are."""
-    position_m, velocity_mps, cosine = lidar
     sun_m, blind = math.sqrt(orbit[0] ** 2 + orbit[1] ** 2 + orbit[2] ** 2), 0
     for i in range(len(craft)):
         for j in range(len(craft)):
@@ -86,7 +94,11 @@ class Fleet:
         self.track = [(0.0, self.craft.copy())]
         """The time and `craft` after each step."""
         self.dropouts = 0
-        self._config, self._rng, self._exhaust_mps = config, rng, config.exhaust_mps
+        self._thrust_sigma, self._exhaust_mps = config.thrust_sigma, config.exhaust_mps
+        self._thrust_draws, self._lidar_draws = (
+            _normals(rng, len(states)),
+            _normals(rng, len(states), len(states), 6),
+        )
         self._limit_mps2, self._thrust = config.limit_mps2, np.zeros((len(states), 3))
         self._scales = 1 + config.thrust_bias_sigma * rng.normal(size=len(states))
         self._lidar = (
@@ -97,12 +109,9 @@ class Fleet:
         self._fallen_s, self._fallen_from = 0.0, states.copy()
 
     def actuate(self, command: Command) -> None:
-        wanted, draws = (
-            np.asarray(command.acceleration_mps2, dtype=float),
-            self._rng.normal(size=len(self.craft)),
-        )
+        wanted, draws = np.asarray(command.acceleration_mps2, dtype=float), next(self._thrust_draws)
         if wanted.shape != self._thrust.shape or not _fire(
-            wanted, draws, self._scales, self._config.thrust_sigma, self._limit_mps2, self._thrust
+            wanted, draws, self._scales, self._thrust_sigma, self._limit_mps2, self._thrust
         ):
             raise ValueError("the guidance law must give each craft an acceleration of three finite numbers")
 
@@ -132,6 +141,6 @@ class Fleet:
         return Pose(self.craft[craft, :3].copy(), self.craft[craft, 3:6].copy(), -self.orbit[:3])
 
     def sense(self) -> Mapping[str, Array]:
-        readings = self._rng.standard_normal((len(self.craft), len(self.craft), 6))
-        self.dropouts += _scan(self.craft, self.orbit, self._lidar, readings)
+        readings = next(self._lidar_draws)
+        self.dropouts += _scan(self.craft, self.orbit, *self._lidar, readings)
         return {"lidar": readings}
