@@ -20,6 +20,7 @@ PHOBOS = real_shape("phobos.obj")
 SERIES = {"guidance.gravity": "series"}
 FIXED = {"imaging.distortion_px": 0, "imaging.star_tracker_bias_arcsec": 70.5}  # 2 px, for a whole run
 LATE = {"guidance.burns_before_s": [600, 250, 80]}
+FIFTH_BURN = {"guidance.burns_before_s": [2800, 1600, 900, 500, 300]}
 
 STUDIES = {
     "table3": [
@@ -29,6 +30,7 @@ STUDIES = {
     "table4-ukf": [
         Case(f"{name}-ukf", f"intercept-{name}", 30, "ideal", {"guidance.law": "pn-ukf"}) for name in ORBITS
     ],
+    "slow": [Case("slow-fifth-burn", "intercept-slow", 200, "ideal", FIFTH_BURN, ORBITS["slow"])],
     "distortion": [
         Case(f"{law}-fixed", "intercept", 100, "ideal", FIXED | {"guidance.law": law}) for law in LAWS
     ],

@@ -10,14 +10,13 @@ from pydantic import Field
 from optnav.core.arrays import Array
 from optnav.core.config import Config
 from optnav.geometry.camera import Camera
+from optnav.navigation.center_bias import CenterBias, white_noise
 from optnav.navigation.ekf import Ekf, Filter, check_finite, was_used
 from optnav.navigation.line_of_sight import along_track, center_model, coast_noise, coast_transition
 from optnav.navigation.tracker import Sighting, Tracker
 
 _SIZE = 9
 _REFUSALS_TO_YIELD = 3
-_LEAST_SIGMA_PX = 0.02
-"""No finder is believed beyond this in a single picture."""
 
 
 class FilterConfig(Config):
@@ -48,20 +47,8 @@ class FilterConfig(Config):
         return max(interval_s, shortest_s)
 
 
-def _white_noise(sighting: Sighting) -> Array:
-    """Its covariance without the systematic part, which the bias states carry."""
-    (xx, xy), (_, yy) = sighting.covariance_px2.tolist()
-    least = (xx + yy) / 2 - math.hypot((xx - yy) / 2, xy)
-    removed = min(sighting.systematic_px**2, least - _LEAST_SIGMA_PX**2)
-    return np.array([[xx - removed, xy], [xy, yy - removed]])
-
-
 class Estimator:
-    """The state is position and velocity from the body's center, then the bias of the measured center in meters.
-
-    The bias is a Gauss-Markov process. Without it, the wander of an irregular body's center of light would be
-    taken for velocity, and averaging would promise an accuracy that it cannot give.
-    """
+    """The state is position and velocity from the body's center, then the `CenterBias`."""
 
     def __init__(
         self,
@@ -74,31 +61,28 @@ class Estimator:
     ) -> None:
         self.time_s, self.used = 0.0, 0
         self._config, self._camera = config, camera
-        self._bias_m = self._least_bias_m = max(least_bias_m, 1e-6)
+        self._bias = CenterBias(least_bias_m, config.bias_time_s)
         self._streak, self._last_used_s = 0, 0.0
         self._speed_sigma_mps = math.sqrt(np.trace(covariance[3:, 3:]))
-        whole = self._bias_m**2 * np.eye(_SIZE)
-        whole[:6, :6] = covariance
-        self.filter = (make_filter or partial(Ekf, iterations=4))(np.concatenate([state, np.zeros(3)]), whole)
+        self.filter = (make_filter or partial(Ekf, iterations=4))(*self._bias.appended(state, covariance))
 
     def _move(self, transition: Array, noise: Array, shift: Array | float = 0.0) -> None:
-        self.filter.predict(lambda state: (transition @ state + shift, transition), noise)
+        self.filter.predict(lambda state: (transition.dot(state) + shift, transition), noise)
 
     def coast(self, time_s: float, bias_m: float | None = None) -> None:
-        """Move on to a time. A bias of a new size keeps only a share of the old one."""
-        duration_s, old, new = time_s - self.time_s, self._bias_m, bias_m or self._bias_m
-        kept = math.exp(-duration_s / self._config.bias_time_s) * min(old, new) / max(old, new)
+        """Move on to a time, at which the bias may have a new size."""
+        duration_s, self.time_s = time_s - self.time_s, time_s
         transition = coast_transition(duration_s, _SIZE)
         noise = coast_noise(duration_s, self._config.process_noise_m2_s3, _SIZE)
-        transition[6, 6] = transition[7, 7] = transition[8, 8] = kept * new / old
-        noise[6, 6] = noise[7, 7] = noise[8, 8] = new**2 * (1 - kept**2)
+        factor, variance = self._bias.step(duration_s, bias_m)
+        transition[6, 6] = transition[7, 7] = transition[8, 8] = factor
+        noise[6, 6] = noise[7, 7] = noise[8, 8] = variance
         self._move(transition, noise)
-        self.time_s, self._bias_m = time_s, new
 
     def position_at(self, time_s: float) -> tuple[Array, Array]:
         """The position and its covariance at another time."""
         transition = coast_transition(time_s - self.time_s, _SIZE)[:3]
-        return transition @ self.filter.state, transition @ self.filter.covariance @ transition.T
+        return transition.dot(self.filter.state), transition.dot(self.filter.covariance).dot(transition.T)
 
     def push(self, shift: Array, covariance: Array) -> None:
         """Allow for what thrust adds to position and velocity, and for its error."""
@@ -110,11 +94,11 @@ class Estimator:
         """Move on to `time_s`, and correct the state across the line of sight. False for an outlier."""
         state = self.filter.state
         range_m = math.hypot(*(state[:3] + (sighting.time_s - self.time_s) * state[3:6]).tolist())
-        self.coast(time_s, max(sighting.systematic_px * range_m / self._camera.fx_px, self._least_bias_m))
+        self.coast(time_s, sighting.systematic_px * range_m / self._camera.fx_px)
         model = center_model(
             self._camera, sighting.camera_from_inertial, time_s - sighting.time_s, biased=True
         )
-        noise = _white_noise(sighting)
+        noise = white_noise(sighting)
 
         def update(gate: float) -> bool:
             along = along_track(self.filter.state)

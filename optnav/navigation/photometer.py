@@ -1,8 +1,7 @@
 """A tracked target's brightness: what to expect, what exposure suits it, and whether it is a star after all."""
 
 import math
-
-import numpy as np
+import statistics
 
 from optnav.core.constants import AU_M
 from optnav.navigation.exposure import exposure_for_rate
@@ -24,6 +23,13 @@ class Photometer:
         """Follow a new source."""
         self.brightness, self._peakedness = brightness, 1.0
         self._light_curve: list[tuple[float, float]] = []
+        self._count, self._log_sum, self._log_squares = 0, 0.0, 0.0
+
+    @property
+    def variability(self) -> float:
+        """The standard deviation of the logarithm of its brightness so far: about 0.3 for Eros, and 0 for a sphere."""
+        count = max(self._count, 1)
+        return math.sqrt(max(self._log_squares / count - (self._log_sum / count) ** 2, 0.0))
 
     def radius_px(self, forecast: Forecast) -> float:
         """The target's expected mean radius."""
@@ -59,6 +65,13 @@ class Photometer:
             return
         expected, measured = self.flux_dn_s(forecast), self.brightness_of(center, exposure_s, forecast)
         self.brightness = min(max(measured, self.brightness / 2), 4 * self.brightness)
+        if not {"saturated", "edge", "masked"} & set(center.flags):
+            level = math.log(self.brightness)
+            self._count, self._log_sum, self._log_squares = (
+                self._count + 1,
+                self._log_sum + level,
+                self._log_squares + level**2,
+            )
         if center.peak_dn > 0:
             expected_dn = max(self.brightness * self._peak_dn_s(forecast) * exposure_s, 1e-30)
             self._peakedness = max(center.peak_dn / expected_dn, 1.0)
@@ -73,5 +86,7 @@ class Photometer:
         growth, change = last[0] / first[0], last[1] / first[1]
         if growth < 1.3 or change > 1.5:
             return False
-        low, high = np.percentile([measured for _, measured in self._light_curve], [10, 90])
-        return bool(growth > 10 or high < 1.04 * low)
+        low, *_, high = statistics.quantiles(
+            [seen for _, seen in self._light_curve], n=10, method="inclusive"
+        )
+        return growth > 10 or high < 1.04 * low

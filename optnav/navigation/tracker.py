@@ -95,6 +95,7 @@ class Tracker:
         self.unanswered = 0
         """The shots that were planned since the last sighting."""
         self._finder = make_finder(finder or config.finder)
+        self._blind = finder is None and target.model is None
         self._stars = np.empty((0, 3)) if stars is None else stars
         self._up: Array | None = None
         self._search: Search | None = None
@@ -229,16 +230,26 @@ class Tracker:
         )
         return self._finder(picture.image, context)
 
+    def _wander_px(self, forecast: Forecast) -> float:
+        """How far the center of light wanders (1σ), by the light curve. One picture of a point cannot show it.
+
+        Light that comes and goes does so about half a radius from the center, and takes the centroid with it.
+        """
+        photometer = self._photometer
+        return min(photometer.variability, 1.0) * photometer.radius_px(forecast) / 2 if self._blind else 0.0
+
     def _sighting(self, picture: Picture, forecast: Forecast, center: Center, acquired: bool) -> Sighting:
         pixel, covariance = np.array([center.x_px, center.y_px]), center.covariance_px2
         if not math.isfinite(covariance.sum()):
             covariance = (self.accuracy.pixel_px**2 + center.systematic_px**2) * _EYE
-        covariance = covariance + (self.accuracy.attitude * self.geometry.fx_px) ** 2 * _EYE
         self._photometer.learn(center, picture.shot.exposure_s, forecast)
+        systematic_px = max(center.systematic_px, self._wander_px(forecast))
+        added_px2 = (
+            (self.accuracy.attitude * self.geometry.fx_px) ** 2 + systematic_px**2 - center.systematic_px**2
+        )
+        covariance = covariance + added_px2 * _EYE
         if self._photometer.is_a_star():
             self.locked = False
             self._stars = np.vstack([self._stars, self.geometry.rays(pixel) @ picture.camera_from_inertial])
         time_s, self.unanswered = picture.shot.time_s, 0
-        return Sighting(
-            time_s, pixel, covariance, picture.camera_from_inertial, center.systematic_px, acquired
-        )
+        return Sighting(time_s, pixel, covariance, picture.camera_from_inertial, systematic_px, acquired)

@@ -219,6 +219,22 @@ def test_outliers_are_refused():
     assert row["miss_m"] < 2
 
 
+def test_a_light_curve_tells_the_filter_how_far_the_center_of_a_point_wanders():
+    def worst_and_last_sigma_m(body):
+        run = flown(body | {"body.facets": 2000, "guidance.burn_ranges_km": [24_000, 6000]})
+        seen, pictures = (run.history()[table] for table in ("sightings", "pictures"))
+        rows = np.searchsorted(pictures["time_s"], seen["time_s"])
+        pixel_m = pictures["range_m"][rows] / run.mission.camera.geometry.fx_px
+        errors = (seen["center_px"] - pictures["truth_px"][rows]) / seen["sigma_px"]
+        return np.abs(errors[4:]).max(), seen["sigma_px"][-1, 0] * pixel_m[-1]
+
+    (worst, long_m), (_, round_m) = (
+        worst_and_last_sigma_m({"body.shape": s}) for s in ("elongated", "sphere")
+    )
+    assert worst < 4
+    assert long_m > 2 * round_m
+
+
 def test_a_long_frame_delay_does_not_cost_the_last_burn():
     row = flown({"imaging.delay_s": 25}, measurements="ideal").row
     assert row["burn_3_range_km"] == pytest.approx(300, abs=40)
