@@ -16,13 +16,16 @@ from optnav.navigation.planning import even_interval_s
 
 
 def flight(mission, setup, measurements, index, **planning):
-    """Images, RMS errors, and the largest position error after convergence; and the images' times."""
+    """Images, RMS errors, and the filter's worst σ over the bound, overall and late; and the images' times."""
     changed = mission.changed({f"planning.{key}": value for key, value in planning.items()})
     kind_of(mission.kind).fly(run := Run(changed, setup, measurements, index))
     history = run.history()
-    errors = history["steps"]["error"][history["steps"]["time_s"] >= mission.filter.converged_s, :3]
+    steps, config = history["steps"], changed.planning
+    limit_m = config.limit_m(np.linalg.norm(steps["position_m"], axis=1))
+    share = np.linalg.norm(steps["sigma"][:, :3], axis=1) / limit_m
+    late = steps["time_s"] >= mission.filter.converged_s
     columns = [run.row[name] for name in ("images", "position_error_m", "attitude_error_deg")]
-    return [*columns, np.linalg.norm(errors, axis=1).max()], history["images"]["time_s"]
+    return [*columns, share[1:].max(), share[late].max()], history["images"]["time_s"]
 
 
 def compare(mission, setup, measurements, index):
@@ -31,7 +34,7 @@ def compare(mission, setup, measurements, index):
     rows["every frame"], possible_s = fly(planner="every")
     for planner in ("fisher", "bound"):
         rows[planner], times_s = fly(planner=planner)
-        interval_s = even_interval_s(possible_s[-1], len(times_s))
+        interval_s = even_interval_s(possible_s[-1] - possible_s[0], len(times_s))
         rows[f"fixed, as many as {planner}"] = fly(planner="fixed", interval_s=interval_s)[0]
     return rows
 
@@ -50,9 +53,10 @@ def main():
     runs = list(spread(task, range(1, options.runs + 1), workers=options.workers, label="runs"))
     tables = {name: np.array([run[name] for run in runs]) for name in runs[0]}
     for name, table in tables.items():
-        images, position_m, attitude_deg, peak_m = table.mean(axis=0)
+        images, position_m, attitude_deg, worst, worst_late = table.mean(axis=0)
         line = (
-            f"{name:<26} {images:5.1f} images, {position_m:.3g} m, {attitude_deg:.2g}°, peak {peak_m:.3g} m"
+            f"{name:<26} {images:5.1f} images, worst σ {worst:.2f} of the bound, {worst_late:.2f} once converged; "
+            f"{attitude_deg:.2g}°, {position_m:.3g} m"
         )
         if (fixed := tables.get(f"fixed, as many as {name}")) is not None and len(runs) > 1:
             ratio = table[:, 1] / fixed[:, 1]

@@ -116,11 +116,15 @@ class Budget:
         """The indices into the look of those to measure, given the filter's covariance."""
         return most_informative(look.partials, self.noise_px2(look), covariance[POSE_BLOCK], self.per_image)
 
-    def information_of(self, look: Look, chosen: Array) -> Array:
-        """The Fisher information of some of a look's landmarks."""
-        return fisher_information(look.partials[chosen], self.noise_px2(look)[chosen])
+    def information(self, look: Look, covariance: Array, spend: bool = False) -> Array | None:
+        """The Fisher information of those that would be chosen; None if too few are in view.
 
-    def information(self, look: Look, covariance: Array) -> Array | None:
-        """That of those that would be chosen; None if too few are in view."""
-        enough = len(look.rows) >= LEAST_LANDMARKS
-        return self.information_of(look, self.choose(look, covariance)) if enough else None
+        With `spend` they count as used.
+        """
+        if len(look.rows) < LEAST_LANDMARKS:
+            return None
+        chosen = self.choose(look, covariance)
+        information = fisher_information(look.partials[chosen], self.noise_px2(look)[chosen])
+        if spend:
+            self.uses[look.rows[chosen]] += 1
+        return information

@@ -34,6 +34,10 @@ class PlanningConfig(Config):
     interval_s: float = Field(2.0, ge=1e-3, le=1e6)
     """For `fixed`: the time between images. Each is taken at the nearest step."""
 
+    def limit_m(self, range_m: float) -> float:
+        """For `bound`: the position error to stay under, at a distance from the site."""
+        return self.bound_m + self.bound_ratio * range_m
+
     def gap_s(self, step_s: float) -> float:
         """The most time that the planner leaves between images."""
         gaps = {"fisher": self.s_max * step_s, "bound": self.longest_gap_s, "fixed": self.interval_s}
@@ -92,7 +96,7 @@ def _latest_within_bound(
     ahead, limit_m = [], math.inf
     for prospect, prior in _unaided(covariance, prospects):
         ahead.append((prospect, prior))
-        limit_m = config.bound_m + config.bound_ratio * prospect.range_m
+        limit_m = config.limit_m(prospect.range_m)
         if position_sigma_m(prior) > limit_m or prospect.time_s - last_s >= config.longest_gap_s:
             break
     else:
@@ -120,9 +124,9 @@ def _on_schedule(interval_s: float, now_s: float, prospects: Iterable[Prospect])
     return None
 
 
-def even_interval_s(last_s: float, images: int) -> float:
-    """The fixed interval that takes so many images from time zero to `last_s`."""
-    return last_s / (images - 1) if images > 1 else 2 * last_s
+def even_interval_s(span_s: float, images: int) -> float:
+    """The fixed interval that takes so many images, with the first and the last `span_s` apart."""
+    return span_s / (images - 1) if images > 1 else 2 * span_s
 
 
 def next_image_s(
@@ -159,10 +163,9 @@ def covariance_analysis(
     due_s: float | None = last_s
     for index, prospect in enumerate(prospects):
         covariance = prospect.carried(covariance)
-        if prospect.time_s == due_s and len((look := prospect.look()).rows) >= LEAST_LANDMARKS:
-            chosen = budget.choose(look, covariance)
-            covariance = informed(covariance, budget.information_of(look, chosen))
-            budget.uses[look.rows[chosen]] += 1
+        due = prospect.time_s == due_s
+        if due and (information := budget.information(prospect.look(), covariance, spend=True)) is not None:
+            covariance = informed(covariance, information)
             taken[index], last_s = True, prospect.time_s
         if due_s is None or due_s <= prospect.time_s:
             due_s = next_image_s(config, prospect.time_s, last_s, covariance, prospects[index + 1 :], budget)

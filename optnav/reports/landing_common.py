@@ -113,20 +113,29 @@ def planner_sections(results: Results, history: History) -> list[Section]:
         axes.legend()
 
     rows = [[_PLANNERS["every"], "", images[0], error[0], None, None]]
+    bounds = []
     for own in range(1, len(planner), 2):  # each is followed by its fixed interval
         pair = error[own], error[own + 1], error[own] / error[own + 1]
         rows.append([_PLANNERS[planner[own]], table["setting"][own], images[own], *pair])
+        if planner[own] == "bound":
+            bounds.append([table["setting"][own], images[own], *table["worst_share"][own : own + 2]])
     return [
         Section(
             "Planners",
             [
                 "The curves are a covariance analysis of the nominal flight: the RMS error that the filter would "
-                f"predict from {mission.filter.converged_s:g} s on. The crosses are the errors of real runs.",
+                f"predict from {mission.filter.converged_s:g} s after the first fix. The crosses are the errors of "
+                "real runs.",
                 Plot("Error against the number of images.", draw),
                 Table(
                     ["Planner", "Setting", "Images", "Error (m)", "At a fixed interval (m)", "Ratio"],
                     rows,
                     "Each planner against a fixed interval that takes as many images. Under 1, the planner wins.",
+                ),
+                Table(
+                    ["Setting", "Images", "Worst σ over the bound", "At a fixed interval"],
+                    bounds,
+                    "The bound planner on the figure that it controls. Up to 1, the bound is kept.",
                 ),
             ],
         )

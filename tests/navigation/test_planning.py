@@ -23,6 +23,7 @@ from optnav.navigation.planning import (
     covariance_analysis,
     even_interval_s,
     next_image_s,
+    position_sigma_m,
 )
 from optnav.render import View
 from optnav.vision.landmarks.pose import project
@@ -111,6 +112,26 @@ def test_no_fixed_interval_keeps_the_bound_with_fewer_images():
     for interval_s in range(2, 12):
         fixed, sigma_m = analysis([2.0] * 60, planner="fixed", interval_s=interval_s)
         assert fixed.sum() >= taken.sum() or sigma_m.max() > 0.003
+
+
+@pytest.mark.parametrize("bound_m", [0.002, 0.003, 0.005])
+def test_no_schedule_at_all_keeps_the_bound_with_fewer_images(bound_m):
+    heights = np.linspace(2.5, 1.5, 14).tolist()
+    taken, sigma_m = analysis(heights, planner="bound", bound_m=bound_m)
+    assert sigma_m.max() <= bound_m and taken.sum() >= 3
+    steps, budget = prospects(heights), Budget(10, len(GROUND))
+
+    def keeps(step, covariance, images):
+        """Whether any use of so many images keeps the bound from a step on."""
+        if step == len(steps):
+            return True
+        prior = steps[step].carried(covariance)
+        ways = [(prior, images)]
+        if images:
+            ways.append((informed(prior, budget.information(steps[step].look(), prior)), images - 1))
+        return any(position_sigma_m(way) <= bound_m and keeps(step + 1, way, left) for way, left in ways)
+
+    assert keeps(0, PRIOR, taken.sum()) and not keeps(0, PRIOR, taken.sum() - 1)
 
 
 def test_the_bound_planner_takes_an_image_before_the_landmarks_vanish():

@@ -9,7 +9,7 @@ from optnav.core.statistics import rms
 from optnav.missions.landing_common.software import LanderSoftware
 from optnav.missions.run import Run
 from optnav.navigation.descent import SIZE
-from optnav.navigation.information import Budget
+from optnav.navigation.information import LEAST_LANDMARKS, Budget
 from optnav.navigation.planning import Prospect, covariance_analysis, even_interval_s
 
 _S_MAX = (2, 3, 5, 8, 13)
@@ -27,17 +27,25 @@ def compare_planners(run: Run[Any, Any], software: LanderSoftware, start: Array)
     """Log what each planner would take and give.
 
     Each setting of `fisher` and `bound` is followed by the fixed interval that takes as many images.
+    `worst_share` is the largest σ over the bound, at the steps after the first that could have an image.
     """
     planning, prospects = software.plan.planning, nominal_prospects(software, start)
     times = np.array([prospect.time_s for prospect in prospects])
+    seen = np.array([len(prospect.look().rows) >= LEAST_LANDMARKS for prospect in prospects])
 
     def analyze(setting: str, **changes: Any) -> Array:
         budget = Budget(planning.landmarks, len(software.tracker.catalog))
         config = planning.model_copy(update=changes)
         taken, sigma_m = covariance_analysis(config, software.navigator.filter.covariance, prospects, budget)
         error_m = rms(sigma_m[times >= times[taken.argmax()] + run.mission.filter.converged_s])
+        limits_m = np.array([config.limit_m(prospect.range_m) for prospect in prospects])
         run.log(
-            "planners", planner=config.planner, setting=setting, images=taken.sum(), position_error_m=error_m
+            "planners",
+            planner=config.planner,
+            setting=setting,
+            images=taken.sum(),
+            position_error_m=error_m,
+            worst_share=(sigma_m / limits_m)[seen][1:].max(initial=0),
         )
         return np.asarray(times[taken])
 
@@ -50,4 +58,4 @@ def compare_planners(run: Run[Any, Any], software: LanderSoftware, start: Array)
         settings.append((f"bound × {factor}", {"planner": "bound", **bounds}))
     for setting, changes in settings if len(possible) > 1 else ():
         interval_s = even_interval_s(possible[-1] - possible[0], len(analyze(setting, **changes)))
-        analyze(f"{interval_s:.3g} s", planner="fixed", interval_s=interval_s)
+        analyze(f"{interval_s:.3g} s", **(changes | {"planner": "fixed", "interval_s": interval_s}))

@@ -11,6 +11,7 @@ from optnav.dynamics.workspace import Workspace, cable_commands
 from optnav.geometry.rotations import unit
 from optnav.missions.landing_common.flight import Beliefs, Ground, fly_lander, make_software
 from optnav.missions.landing_common.site import Site, site_renderer, sun_position_m
+from optnav.missions.landing_common.software import LanderSoftware
 from optnav.missions.landing_common.survey import Survey
 from optnav.missions.landing_rig.commands import rig_commands
 from optnav.missions.landing_rig.config import RigMission
@@ -70,10 +71,15 @@ def prepare(mission: RigMission, measurements: Measurements) -> Setup:
     return Setup(ground, path, space, corner_m)
 
 
+def rig_software(run: Run[RigMission, Setup]) -> LanderSoftware:
+    """A run's flight software. It knows the site and the forces exactly."""
+    ground = run.setup.ground
+    return make_software(run, ground, Beliefs(ground.site, ground.frame), run.setup.path)
+
+
 def fly_rig(run: Run[RigMission, Setup]) -> None:
     setup, rig = run.setup, run.mission.rig
-    software = make_software(run, setup.ground, Beliefs(setup.ground.site, setup.ground.frame), setup.path)
-    craft, scorer = fly_lander(run, setup.ground, software, rig.platform_m[2] / 2)
+    craft, scorer = fly_lander(run, setup.ground, rig_software(run), rig.platform_m[2] / 2)
     if craft.touched:
         run.row["in_workspace"] = False
         raise RunFailed(f"the platform touched the terrain at {craft.time_s:.3g} s")
