@@ -170,6 +170,8 @@ FILES = {
     "a.off": (shape, "OFF\n12 20 0\n" + lines(POINTS) + lines(FACES, "3 ")),
     "a.icq": (shape, ICQ),
     "grid.tab": (shape, GRID),
+    "grid.csv": (shape, "lon,lat,radius_m\n" + GRID.replace(" ", ",")),
+    "uncounted.tab": (shape, "PDS_VERSION_ID = PDS3\nUNIT = METER\nEND\n" + lines(POINTS) + lines(FACES + 1)),
     "a.node": (beside("a.face", TRIANGLES, shape), NODES),
     "a.face": (beside("a.node", NODES, shape), TRIANGLES),
     "text.ply": (shape, BALL.export(file_type="ply", encoding="ascii")),

@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS_1252 = {0xDC00 + code: bytes([code]).decode("cp1252", errors="replace") for code in range(128, 256)}
 _WEB_PAGE = re.compile(
     r"\s*+(<\?xml[^>]*>\s*)?(?><!--.*?-->\s*)*+<(!doctype\s+html|html|head|body)\b", re.I | re.S
 )
@@ -65,13 +66,15 @@ def decode(data: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if not encoding.startswith("utf-8"):
             raise InputError(f"{path}: broken {encoding.upper()} text; the file may be cut short.") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
         raise InputError(f"{path}: a binary file, where text was expected.")
     if "\r" in text:
         text = re.sub(r"(?<!\r)\r++\n", "\n", text) if "\r\r\n" in text else text.replace("\r\n", "\n")
         text = text.replace("\r", "\n")
+    if text[:100].lstrip().startswith("```"):  # copied from a README with its fence
+        text = re.sub(r"(?m)^[ \t]*+```\w*+[ \t]*$", "", text)
     if page := _WEB_PAGE.match(text[:4096]):
         line = text.count("\n", 0, page.end()) + 1
         raise InputError(f"{path}, line {line}: an HTML page, not data. Download the raw file instead.")

@@ -118,10 +118,10 @@ class Frames:
             renderer, rng, config = self._renderer(staging), stream(staging.seed, index), staging.view
             if staging.path:
                 config = config.model_copy(update=self._pose(staging, staging.path, index, renderer))
-            view = resolve_view(config, renderer.body, renderer.camera, rng)
+            scene, view = staging.scene(config), resolve_view(config, renderer.body, renderer.camera, rng)
         except InputError as error:
             raise InputError(f"frame {index}: {error}") from None
-        return Shot(index, staging.scene(config), values, view, renderer, rng, rng.bit_generator.state)
+        return Shot(index, scene, values, view, renderer, rng, rng.bit_generator.state)
 
     def _pose(self, scene: Scene, path: PathConfig, index: int, renderer: Renderer) -> dict[str, Any]:
         if self.poses:

@@ -36,19 +36,19 @@ class PathConfig(Config):
     """Straight at the body; straight past it; a circle; the rows of a CSV; or SPICE kernels."""
     frames: int = Field(100, ge=1, le=100_000_000)
     """The number of poses."""
-    start_km: float | None = Field(None, gt=0, le=1e10)
+    start_km: float | None = Field(None, ge=1e-9, le=1e10)
     """The range at the first frame. A flyby ends at this range too."""
-    closest_km: float | None = Field(None, gt=0, le=1e10)
+    closest_km: float | None = Field(None, ge=1e-9, le=1e10)
     """The least range, reached at time zero."""
-    radius_km: float | None = Field(None, gt=0, le=1e10)
+    radius_km: float | None = Field(None, ge=1e-9, le=1e10)
     """Of an orbit."""
-    speed_m_s: float | None = Field(None, gt=0, le=3e8)
+    speed_m_s: float | None = Field(None, ge=1e-9, le=3e8)
     """Relative to the body's center. An orbit's default is the circular speed."""
     heading_deg: float = 0.0
     """The camera's direction of travel in the image: 0 is +x, 90 is +y."""
     spacing: Literal["time", "log"] = "time"
     """Even in time, or "log": with a time between frames in proportion to the range."""
-    step_s: float | None = Field(None, gt=0, le=1e10)
+    step_s: float | None = Field(None, ge=1e-9, le=1e10)
     """The time between frames. An orbit's default gives one revolution."""
     motion_blur: bool = False
     """Smear each frame by the motion during its exposure."""
@@ -132,6 +132,8 @@ def exact_pose(position_body_m: Array, camera_from_body: Array | None, sun_body:
 def pose_along(path: PathConfig, step: int, body: Body, start: View) -> dict[str, Any]:
     """The `[view]` keys of a camera that tracks the body's center, and has `start`'s direction at its time."""
     time_s, range_m, angle, inward, across = _motion(path, step, body.gm_m3_s2)
+    if abs(time_s) > 1e12:
+        raise InputError("path: it takes over 1e12 s. Raise path.speed_m_s, or shorten it.")
     cos, sin = math.cos(math.radians(path.heading_deg)), math.sin(math.radians(path.heading_deg))
     pole = np.array([sin, -cos, 0.0])  # of the trajectory, in camera axes
     time_s += start.time_s

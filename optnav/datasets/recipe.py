@@ -101,7 +101,9 @@ class Staging(Scene):
 
     def scene(self, view: ViewConfig) -> Scene:
         """This world, from one view."""
-        return Scene(**{name: getattr(self, name) for name in World.model_fields}, view=view)
+        return validate(
+            Scene, {name: getattr(self, name) for name in World.model_fields} | {"view": view}, "path"
+        )
 
 
 class Recipe(Staging):

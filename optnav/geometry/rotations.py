@@ -39,6 +39,8 @@ def rotation(vector: ArrayLike) -> Array:
     angle = math.hypot(k[2, 1], k[0, 2], k[1, 0])
     if angle == 0:
         return np.eye(3)
+    if angle > 1e100:  # its square would overflow
+        k, angle = k / angle * (math.tau + angle % math.tau), math.tau + angle % math.tau
     turned: Array = np.eye(3) + math.sin(angle) / angle * k + 2 * (math.sin(angle / 2) / angle) ** 2 * (k @ k)
     return turned
 

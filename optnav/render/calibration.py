@@ -45,7 +45,7 @@ def _entries(text: str) -> dict[str, Any]:
 
 def read_calibration(path: Path) -> dict[str, Any]:
     """The `[camera]` keys that a calibration file gives."""
-    text = read_text(path).replace("\xa0", " ").expandtabs()
+    text = read_text(path).replace("\xa0", " ").expandtabs(3)  # as OpenCV indents
     try:
         entries = _entries(text.lstrip() if text.lstrip().startswith("<") else text)
     except Exception as error:  # each parser has its own

@@ -100,9 +100,9 @@ class BodyConfig(Config):
     """About how many facets a procedural body gets, or a shape file with added detail."""
     albedo_file: str | None = None
     """Relative albedo for each vertex of the shape file, in its order: one number a line, or NPY."""
-    mass_kg: float | None = Field(default=None, ge=0)
+    mass_kg: float | None = Field(default=None, ge=0, le=1e35)
     """The mass. Default: from the density and the volume."""
-    density_kg_m3: float | None = Field(default=None, ge=0)
+    density_kg_m3: float | None = Field(default=None, ge=0, le=1e9)
     """The bulk density. Default: the description's, else 2,000."""
     spin: SpinConfig = SpinConfig()
     """The spin state."""

@@ -12,6 +12,7 @@ from optnav.core.csvfile import read_csv
 from optnav.core.csvtable import Table
 from optnav.core.csvwrite import encode_csv
 from optnav.core.spelling import parse_number
+from optnav.core.textfile import decode
 
 COLUMNS = {"ra_deg": ["ra"], "size_m": [], "name": []}
 
@@ -91,3 +92,7 @@ def test_any_text_gives_values_or_an_input_error(tmp_path_factory, text, head):
 @given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(".,"))
 def test_any_number_reads_back_exactly(number, mark):
     assert parse_number(repr(number).replace(".", mark), {mark}) == number
+
+
+def test_a_stray_byte_spoils_no_other_letter_and_a_code_fence_is_no_text(tmp_path):
+    assert decode("```csv\nBjörk,".encode() + b"Ren\xe9\n```\n", tmp_path) == "\nBjörk,René\n\n"

@@ -1,11 +1,42 @@
 """Tables of longitude, latitude and radius."""
 
+import re
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 
+from optnav.core.csvfile import read_csv
 from optnav.core.errors import InputError
 from optnav.shapes.formats.contents import Contents, check_size
 from optnav.shapes.formats.labels import longitude_sense
 from optnav.shapes.formats.rows import Rows
+from optnav.shapes.formats.tokens import BARE
+from optnav.shapes.mesh import METERS
+
+_HEADINGS = {
+    "longitude": ("lon", "long", "lon_deg", "longitude_deg"),
+    "latitude": ("lat", "lat_deg", "latitude_deg"),
+    "radius": ("r", "rad"),
+    **{unit: (f"radius_{unit}", f"r_{unit}") for unit in METERS},
+}
+
+
+def read_headed_grid(head: str, path: Path) -> Contents | None:
+    """A spreadsheet's table, whose header names the columns, and perhaps the radius's unit."""
+    lines = (line for line in head.lower().split("\n")[:20] if "lon" in line and "lat" in line)
+    if not any(line.strip('" ')[:1].isalpha() and len(re.findall("[,;\t]", line)) > 1 for line in lines):
+        return None
+    try:
+        table = read_csv(path, _HEADINGS, ("longitude", "latitude"))
+    except InputError:
+        return None  # it was a title
+    if not (radius := next((name for name in ("radius", *METERS) if name in table), None)):
+        return None
+    values = np.column_stack([table.numbers(name) for name in ("longitude", "latitude", radius)]).ravel()
+    line, first = np.array([row.line for row in table.rows]), np.arange(0, len(values), 3)
+    grid = read_grid(Rows(path, values, line, np.full(len(line), BARE), first, np.full(len(line), 3)))
+    return grid and replace(grid, units=radius if radius in METERS else None)
 
 
 def read_grid(rows: Rows) -> Contents | None:
@@ -20,6 +51,10 @@ def read_grid(rows: Rows) -> Contents | None:
     if len(longitudes) * len(latitudes) > 4 * len(rows) or np.ptp(table[:, 0]) < 90:
         return None
     check_size(rows.path, 2 * len(rows))
+    rows.refuse(
+        rows.count != rows.count[0],
+        "more or fewer numbers than the first row. Write no thousands separators.",
+    )
     rows.refuse(np.abs(table[:, 1]) > 90, "a latitude past ±90°. Give degrees from the equator.")
     rows.refuse(table[:, 2] <= 0, "a radius must be above zero. Fill the gap in the grid.")
 

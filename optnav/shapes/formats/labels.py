@@ -1,5 +1,6 @@
 """What a shape file's own comments, or the PDS label beside it, say of units and longitudes."""
 
+import contextlib
 import re
 from pathlib import Path
 
@@ -13,6 +14,8 @@ _IN_LABEL = re.compile(
 _IN_COMMENT = re.compile(
     rf"^[^\w\n]*+(?:comment\s+|solid\s+)?units?\s*[:=]\s*{_LENGTH}(?![\w/^])", re.I | re.M
 )
+_LABEL_BYTES = 200_000
+_ATTACHED = re.compile(r"\s*+(?:CCSD.*+\s*+)?PDS_VERSION_ID(?s:.*?)^END[ \t\r]*+$", re.M)
 _SENSE = re.compile(r"longitude_direction\W+(?:positive\s+)?(east|west)", re.I)
 _SENSE_IN_PROSE = re.compile(r"\b(east|west)\s+longitude|longitude\W+(?:\w+\W+){0,3}?(east|west)\b", re.I)
 
@@ -29,14 +32,23 @@ def sibling(path: Path, suffix: str) -> Path | None:
 
 
 def _label(path: Path) -> tuple[str, str]:
-    """The name and text of the PDS3 or PDS4 label, or nothing."""
+    """The name and text of the PDS3 or PDS4 label, beside the table or above it, or nothing."""
     for suffix in (".lbl", ".xml", ".lblx"):
         if found := sibling(path, suffix):
             try:
                 return found.name, read_text(found)
             except InputError:
                 continue  # the shape is whole without it, and a note says what was assumed instead
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if attached := _ATTACHED.match(file.read(_LABEL_BYTES).decode("latin-1")):
+            return "its label", attached[0]
     return "", ""
+
+
+def without_attached(text: str) -> str:
+    """A table with the PDS3 label above it blanked, so that its lines keep their numbers."""
+    attached = _ATTACHED.match(text[:_LABEL_BYTES])
+    return "\n" * attached[0].count("\n") + text[attached.end() :] if attached else text
 
 
 def _agreed(spellings: list[str]) -> str | None:

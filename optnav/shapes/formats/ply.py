@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -18,11 +18,12 @@ from optnav.shapes.formats.contents import (
     checked_corners,
     listed_corners,
 )
-from optnav.shapes.formats.rows import scan
+from optnav.shapes.formats.rows import Rows, scan
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4"}
 _TYPES |= {"float": "f4", "double": "f8"}
-_TYPES |= {np.dtype(code).name: code for code in _TYPES.values()}
+_TYPES |= {np.dtype(code).name: code for code in (*_TYPES.values(), "i8", "u8", "f2")}
+_VERTEX_COLUMNS = ("x", "y", "z", "albedo", "red", "green", "blue")
 _CORNERS = ("vertex_indices", "vertex_index")
 
 
@@ -31,6 +32,10 @@ class _Element:
     count: int
     properties: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """The type of each; of a list, that of its length and then that of its items."""
+
+
+def _corners_name(face: _Element) -> str:
+    return next((name for name in _CORNERS if len(face.properties.get(name, ())) == 2), "")
 
 
 def _elements(header: str, path: Path) -> dict[str, _Element]:
@@ -46,9 +51,8 @@ def _elements(header: str, path: Path) -> dict[str, _Element]:
         except (IndexError, KeyError, ValueError, UnboundLocalError):
             raise InputError(f"{path}, line {number}: not a valid line of a PLY header. Mend it.") from None
     vertex, face = (elements.get(name, _Element(0)) for name in ("vertex", "face"))
-    flat = all(len(kinds) == 1 for kinds in vertex.properties.values())
-    listed = any(len(face.properties.get(name, ())) == 2 for name in _CORNERS)
-    if not (vertex.count and face.count and flat and listed and {*"xyz"} <= vertex.properties.keys()):
+    placed = all(len(vertex.properties.get(axis, ())) == 1 for axis in "xyz")
+    if not (vertex.count and face.count and placed and _corners_name(face)):
         raise InputError(
             f"{path}: a shape needs PLY vertices with x, y and z, and faces with vertex_indices."
         )
@@ -84,6 +88,10 @@ def _records(data: bytes, offset: int, element: _Element, order: str) -> tuple[l
     return runs, offset
 
 
+def _used(vertex: _Element) -> list[str]:
+    return [name for name in _VERTEX_COLUMNS if len(vertex.properties.get(name, ())) == 1]
+
+
 def _face_error(path: Path, face: int, problem: str) -> InputError:
     return InputError(f"{path}, face {face}: {problem}")
 
@@ -105,14 +113,28 @@ def _binary(data: bytes, offset: int, elements: dict[str, _Element], order: str,
             runs[name], offset = _records(data, offset, element, order)
     except (ValueError, OverflowError):
         raise InputError(f"{path}: the file ends within its {name} list. Download it again.") from None
-    lists = [run[name] for name in _CORNERS if name in elements["face"].properties for run in runs["face"]]
+    lists = [run[_corners_name(elements["face"])] for run in runs["face"]]
     sides = np.concatenate([np.full(len(run), run.shape[1], np.int32) for run in lists])
     if sides.min() < 3:
         raise _face_error(path, int(np.argmax(sides < 3)), "too few corners. The file is damaged.")
-    columns = {name: runs["vertex"][0][name] for name in elements["vertex"].properties}
+    columns = {
+        name: np.concatenate([run[name] for run in runs["vertex"]]) for name in _used(elements["vertex"])
+    }
     return _contents(
         columns, np.concatenate([run.ravel() for run in lists]), sides, partial(_face_error, path)
     )
+
+
+def _from_property(rows: Rows, element: _Element, wanted: str) -> Rows:
+    """Each row from where a property starts in it, past any lists before that."""
+    for name, kinds in element.properties.items():
+        if name == wanted:
+            break
+        length = (
+            np.clip(rows.columns(0, 1, "a list")[:, 0], 0, rows.count).astype(np.int32) if kinds[1:] else 0
+        )
+        rows = replace(rows, first=rows.first + 1 + length, count=rows.count - 1 - length)
+    return rows
 
 
 def _ascii(text: str, elements: dict[str, _Element], header_lines: int, path: Path) -> Contents:
@@ -120,15 +142,14 @@ def _ascii(text: str, elements: dict[str, _Element], header_lines: int, path: Pa
     rows, found = rows[rows.line > header_lines], {}
     for name, element in elements.items():
         found[name], rows = rows.expect(element.count, f"{name} rows"), rows[element.count :]
-    points, faces = found["vertex"], found["face"]
+    vertex, face = elements["vertex"], elements["face"]
     columns = {
-        name: points.columns(place, 1, "a vertex")[:, 0]
-        for place, name in enumerate(elements["vertex"].properties)
-        if name in ("x", "y", "z", "albedo", "red", "green", "blue")
+        name: _from_property(found["vertex"], vertex, name).columns(0, 1, "a vertex")[:, 0]
+        for name in _used(vertex)
     }
-    place = next(place for place, name in enumerate(elements["face"].properties) if name in _CORNERS)
-    sides = faces.columns(place, 1, "a facet")[:, 0]
-    corners = listed_corners(faces, place + 1, sides)
+    faces = _from_property(found["face"], face, _corners_name(face))
+    sides = faces.columns(0, 1, "a facet")[:, 0]
+    corners = listed_corners(faces, 1, sides)
     return _contents(columns, corners, sides.astype(np.int32), faces.error)
 
 
@@ -136,7 +157,7 @@ def read_ply(data: bytes, path: Path) -> Contents:
     """Vertices with their `albedo` or colors, and polygons."""
     binary = re.search(rb"format\s+binary_(little|big)_endian", data[:4096])
     text = data[:65536].decode("latin-1") if binary else decode(data, path)
-    end = re.search(r"end_header[ \t]*(\r?\n|$)", text, re.I)
+    end = re.search(r"^[ \t]*+end_header[ \t]*+(\r?\n|\Z)", text, re.I | re.M)
     if not end:
         raise InputError(f"{path}: the PLY header has no end_header. The file is cut short.")
     elements = _elements(text[: end.start()], path)

@@ -15,12 +15,12 @@ from optnav.shapes.body import Body
 from optnav.shapes.config import MAX_FACETS
 from optnav.shapes.formats import containers, labels, stl
 from optnav.shapes.formats.contents import Contents, check_size
-from optnav.shapes.formats.grid import read_grid
+from optnav.shapes.formats.grid import read_grid, read_headed_grid
 from optnav.shapes.formats.obj import read_obj
 from optnav.shapes.formats.ply import read_ply
 from optnav.shapes.formats.polygons import triangulated
 from optnav.shapes.formats.rows import scan
-from optnav.shapes.formats.tables import read_counted, read_off
+from optnav.shapes.formats.tables import read_counted, read_off, read_uncounted
 from optnav.shapes.formats.tokens import VERTEX
 from optnav.shapes.mend import mend, surrounds
 from optnav.shapes.mesh import METERS, Mesh
@@ -40,8 +40,11 @@ def _opens_a_line(pattern: str, head: str) -> bool:
 
 
 def _from_text(text: str, head: str, path: Path) -> Contents:
-    if _opens_a_line(r"solid\b", head) and _opens_a_line(r"facet\s+normal", head):
+    if _opens_a_line(r"solid\b", head) and _opens_a_line(r"(facet\s+normal|outer\s+loop)", head):
         return stl.read_text_stl(text, path)
+    if headed := read_headed_grid(head, path):
+        return headed
+    text = labels.without_attached(text)
     if len(text) > 8 * MAX_FACETS:
         check_size(path, text.count("\nf"))
     off = re.search(r"^[ \t]*[CN]?OFF(?=\s*$|[ \t]+\d)", text[:8192], re.M)
@@ -50,7 +53,7 @@ def _from_text(text: str, head: str, path: Path) -> Contents:
     del text  # hundreds of megabytes
     if (rows.tag == VERTEX).any():
         return replace(read_obj(rows), unended_line=0 if ended else int(rows.line[-1]))
-    if found := read_off(rows) if off else read_counted(rows) or read_grid(rows):
+    if found := read_off(rows) if off else read_counted(rows) or read_uncounted(rows) or read_grid(rows):
         return found
     line = rows.line[0] if len(rows) else 1
     raise InputError(f"{path}, line {line}: not a shape in any known format. These are read: {_KNOWN}.")

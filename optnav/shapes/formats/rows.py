@@ -18,6 +18,7 @@ _BLANKS = bytes(
     _SPACE if (code < _SPACE and code != _NEWLINE) or code in b',;"' else code for code in range(256)
 )
 _COMMENT = re.compile(rb"[#%!].*| //.*")
+_TOUCHING = re.compile(rb"(\.\d++(?:[eEdD][-+]\d++)?)(?=-\d*+\.\d)")  # fixed columns that a sign fills up
 _CONTINUED = re.compile(r"^[ \t]*[vf][ \t](?:.*\\[ \t]*\n)+.*", re.M)
 _DECIMAL_COMMAS = re.compile(r"^[vV \t;]*+(\d+[ \t;]+)?(-?\d+,\d+([eEdD][-+]?\d+)?([ \t;]+|$)){2}", re.M)
 
@@ -109,6 +110,8 @@ def scan(text: str, path: Path, width: int = 3) -> Rows:
     lines, start = 0, math.inf
     for chunk in _chunks(text):
         values, table = tokenize(chunk)
+        if (table[:, 3] >= 0).any() and _TOUCHING.search(chunk):
+            values, table = tokenize(chunk := _TOUCHING.sub(rb"\1 ", chunk))
         table[:, 0] += lines + 1
         sound = table[:, 3] < 0
         start = min([start, *table[sound & (table[:, 2] >= width), 0][:1]])

@@ -23,13 +23,15 @@ def _contents(points: Array) -> Contents:
 
 
 def announced_facets(data: bytes) -> int:
-    """The count in the header, were this a binary STL."""
-    return int.from_bytes(data[80:84], "little")
+    """The count in the header, were this a binary STL. A writer that cannot seek back leaves it zero."""
+    whole, rest = divmod(max(len(data) - 84, 0), 50)
+    return int.from_bytes(data[80:84], "little") or (0 if rest else whole)
 
 
 def is_binary_stl(data: bytes) -> bool:
     """The format has no mark, and may even open with `solid`; but its length follows from its header."""
-    return announced_facets(data) > 0 and 0 <= len(data) - 84 - 50 * announced_facets(data) < 50
+    end = 84 + 50 * announced_facets(data)
+    return 84 < end <= len(data) and (len(data) - end < 50 or data.count(0, end) == len(data) - end)
 
 
 def read_binary_stl(data: bytes, path: Path) -> Contents:

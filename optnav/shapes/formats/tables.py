@@ -47,8 +47,10 @@ def _plates(rows: Rows, counts: list[int]) -> Contents:
     faces = rest.expect(counts[-1], "facets")
     if len(rest) > len(faces) and rest.count[len(faces)] == faces.count[-1]:
         raise rest.error(len(faces), f"more than the {counts[-1]:,} facets announced. Mend the counts.")
-    corners = _triangles(faces, _numbered(faces), vertices)
-    return Contents(vertices, corners)
+    sized = (faces.count > 3).all() and (
+        faces.values[faces.first] == 3
+    ).all()  # each opens with its 3 corners
+    return Contents(vertices, _triangles(faces, int(sized) or _numbered(faces), vertices))
 
 
 def read_off(rows: Rows) -> Contents:
@@ -100,6 +102,8 @@ def read_counted(rows: Rows) -> Contents | None:
     counts, body = _counts(rows), rows[1:]
     if not counts or not counts[0] or not len(body):
         return None
+    if len(counts) == 1 and len(second := _counts(body)) == 1 and second[0]:  # a count on each of two lines
+        return _plates(body, counts + second)
     if len(counts) == 4 and counts[1] == 3 and _numbered(body):
         return _tetgen(rows, _partner(rows.path, ".face"))
     if len(counts) == 2 and counts[1] <= 1 and _numbered(body) and len(body) <= counts[0]:
@@ -107,3 +111,16 @@ def read_counted(rows: Rows) -> Contents | None:
     if len(counts) == 1 and not _numbered(body) and (body.count[:-1] > 1).all():
         return _icq(rows, counts[0])
     return _plates(rows, counts) if len(counts) <= 2 and counts[-1] else None
+
+
+def read_uncounted(rows: Rows) -> Contents | None:
+    """Vertices and then facets with no counts, which a closed surface without handles implies: F = 2 V - 4."""
+    count, rest = divmod(len(rows) + 4, 3)
+    if rest or count < 4 or rows.count.min() < 3:
+        return None
+    points, faces = rows[:count], rows[count:]
+    corners = faces.columns(start := _numbered(faces), 3, "a facet")
+    if not np.array_equal(np.unique(corners) - (corners.min() > 0), np.arange(count)):
+        return None
+    vertices = points.columns(_numbered(points), 3, "a vertex")
+    return Contents(vertices, _triangles(faces, start, vertices))
