@@ -1,9 +1,20 @@
 """Gravity, forces and propagation."""
 
+from optnav.dynamics.cables import CableRig, cable_lengths, platform_pose
 from optnav.dynamics.gravity_files import read_gravity
 from optnav.dynamics.harmonics import HarmonicGravity
 from optnav.dynamics.pck import read_spin
 from optnav.dynamics.polyhedron import PolyhedralGravity
 from optnav.dynamics.relative import Forces, propagate
 
-__all__ = ["Forces", "HarmonicGravity", "PolyhedralGravity", "propagate", "read_gravity", "read_spin"]
+__all__ = [
+    "CableRig",
+    "Forces",
+    "HarmonicGravity",
+    "PolyhedralGravity",
+    "cable_lengths",
+    "platform_pose",
+    "propagate",
+    "read_gravity",
+    "read_spin",
+]

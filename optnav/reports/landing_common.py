@@ -27,17 +27,16 @@ def first_flight(results: Results) -> tuple[int, History] | None:
     return next(((run, history) for run, history in results.histories() if "steps" in history), None)
 
 
-def at_images(history: History) -> tuple[Array, Array]:
+def _at_images(history: History) -> tuple[Array, Array]:
     """The rows of the steps at which a picture came, and whether each picture was used."""
     images = history.get("images", {"time_s": np.empty(0), "landmarks": np.empty(0)})
     times = history["steps"]["time_s"]
-    return np.minimum(np.searchsorted(times, images["time_s"] - 1e-6), len(times) - 1), images[
-        "landmarks"
-    ] > 0
+    rows = np.minimum(np.searchsorted(times, images["time_s"] - 1e-6), len(times) - 1)
+    return rows, images["landmarks"] > 0
 
 
 def _mark_images(axes: Any, history: History, x: Array, y: Array) -> None:
-    rows, used = at_images(history)
+    rows, used = _at_images(history)
     axes.plot(x[rows[used]], y[rows[used]], "o", color="C1", label="image")
     if not used.all():
         axes.plot(x[rows[~used]], y[rows[~used]], "x", color="black", label="image of no use")
@@ -152,17 +151,12 @@ def camera_sections(history: History) -> list[Section]:
     landmarks = history.get("landmarks", {"time_s": np.empty(0), "pixel": np.empty((0, 2))})
     frames = []
     for row, (time_s, binning) in enumerate(zip(film["time_s"], film["binning"], strict=True)):
-        image, height_m = (
-            history["film_images"][str(row)],
-            np.interp(time_s, steps["time_s"], steps["position_m"][:, 2]),
-        )
+        image = history["film_images"][str(row)]
+        height_m = np.interp(time_s, steps["time_s"], steps["position_m"][:, 2])
         frames.append(thumbnail(image, label=f"{time_s:.0f} s   {height_m:.3g} m", side_px=_SIDE_PX))
         zoom = _SIDE_PX / (binning * max(image.shape))
-        for x, y in (
-            np.rint((landmarks["pixel"][landmarks["time_s"] == time_s] + 0.5) * zoom - 0.5)
-            .astype(int)
-            .tolist()
-        ):
+        pixels = (landmarks["pixel"][landmarks["time_s"] == time_s] + 0.5) * zoom - 0.5
+        for x, y in np.rint(pixels).astype(int).tolist():
             cv2.circle(frames[-1], (x, y), 7, (0, 220, 130), 1, cv2.LINE_AA)
     stills = np.unique(np.linspace(0, len(frames) - 1, _STILLS).round().astype(int))
     return [

@@ -13,7 +13,8 @@ from optnav.dynamics.cables import (
     structure_matrix,
     tensions,
 )
-from optnav.dynamics.workspace import cable_commands, workspace
+from optnav.dynamics.winches import cable_commands
+from optnav.dynamics.workspace import workspace
 from optnav.geometry.rotations import rotation
 
 RIG = CableRig()

@@ -93,7 +93,9 @@ def test_a_bad_trajectory_is_refused(cli, tmp_path, text, words):
 
 
 def test_angles_come_in_degrees_or_radians(tmp_path):
-    (path := tmp_path / "path.csv").write_text("t,x,y,z,Yaw (rad),roll\n0,4,2,2,0.1,3\n9,4,2,1,0,0\n")
+    (path := tmp_path / "path.csv").write_text(
+        "t,x,y,z,Yaw (rad),Roll (degrees)\n0,4,2,2,0.1,3\n9,4,2,1,0,0\n"
+    )
     assert read_trajectory(path)[2][0] == pytest.approx([3, 0, 5.729578])
 
 

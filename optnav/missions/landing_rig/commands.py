@@ -7,7 +7,7 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.csvfile import read_csv
 from optnav.core.errors import InputError
-from optnav.dynamics.workspace import CableCommands, cable_commands
+from optnav.dynamics.winches import CableCommands, cable_commands
 from optnav.missions.landing_rig.config import RigMission
 from optnav.missions.landing_rig.path import RigPath, rig_workspace
 
@@ -16,10 +16,12 @@ _ANGLES = ("roll", "pitch", "yaw")
 
 def read_trajectory(path: str | Path) -> tuple[Array, Array, Array]:
     """Times, positions, and roll, pitch and yaw in degrees, from a CSV file. An angle with no column is zero."""
-    required = {"time_s": ["time", "t", "t_s"]} | {f"{axis}_m": [axis] for axis in "xyz"}
-    angles: dict[str, list[str]] = {f"{name}_deg": [name] for name in _ANGLES} | {
-        f"{name}_rad": [] for name in _ANGLES
+    required = {"time_s": ["time", "t", "t_s", "time_sec", "time_seconds"]}
+    required |= {f"{axis}_m": [axis, f"{axis}_meters", f"{axis}_metres"] for axis in "xyz"}
+    angles = {
+        f"{name}_deg": [name, f"{name}_degrees", f"{name}_angle", f"{name}_angle_deg"] for name in _ANGLES
     }
+    angles |= {f"{name}_rad": [f"{name}_radians", f"{name}_angle_rad"] for name in _ANGLES}
     table = read_csv(path, required | angles, required=list(required))
     if len(table) < 2:
         raise InputError(f"{path}: a trajectory needs at least two rows.")

@@ -7,7 +7,8 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.csvwrite import encode_csv
 from optnav.core.errors import InputError, log
-from optnav.dynamics.workspace import Workspace, cable_commands
+from optnav.dynamics.winches import cable_commands
+from optnav.dynamics.workspace import Workspace
 from optnav.geometry.rotations import unit
 from optnav.missions.landing_common.flight import Beliefs, Ground, fly_lander, make_software
 from optnav.missions.landing_common.site import Site, site_renderer, sun_position_m
@@ -47,18 +48,15 @@ def prepare(mission: RigMission, measurements: Measurements) -> Setup:
         raise InputError(
             "body.spin: the rig's floor stands still. Set the asteroid's spin with asteroid.period_h."
         )
-    if complaint := cable_commands(
-        mission.rig, space, path.time_s, path.position_m, path.angles_deg
-    ).complaint:
-        log.warning("path: %s.", complaint)
+    commands = cable_commands(mission.rig, space, path.time_s, path.position_m, path.angles_deg)
+    if commands.complaint:
+        log.warning("path: %s.", commands.complaint)
     site, frame = Site(site_m, np.eye(3)), rig_frame(mission)
     corner_m = site_m - [*mission.path.end_m[:2], 0]
     sun_m = sun_position_m(mission.sun, renderer.body, site, mission.path.duration_s, mission.path.end_m[2])
+    poses = list(zip(path.time_s, path.position_m, strict=True))[:: len(path.time_s) // _VIEWS + 1]
     views = (
-        View(corner_m + place_m, path.attitude(place_m, time_s), unit(sun_m))
-        for time_s, place_m in list(zip(path.time_s, path.position_m, strict=True))[
-            :: len(path.time_s) // _VIEWS + 1
-        ]
+        View(corner_m + place_m, path.attitude(place_m, time_s), unit(sun_m)) for time_s, place_m in poses
     )
     ground = Ground(
         renderer,

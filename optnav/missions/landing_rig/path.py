@@ -9,7 +9,8 @@ from optnav.core.arrays import Array
 from optnav.dynamics.gravity_files import read_gravity
 from optnav.dynamics.harmonics import HarmonicGravity
 from optnav.dynamics.rotating import RotatingFrame
-from optnav.dynamics.workspace import Workspace, platform_attitude, workspace
+from optnav.dynamics.winches import platform_attitude
+from optnav.dynamics.workspace import Workspace, workspace
 from optnav.geometry.rotations import direction
 from optnav.geometry.spin import Spin
 from optnav.guidance.zem_zev import Descent
