@@ -2,7 +2,7 @@
 
 The frame is the reference one, with the point-spread function, noise, a mask and labels.
 
-    python benchmarks/dataset_speed.py [--frames 800]
+    python benchmarks/dataset_speed.py [--frames 400]
 """
 
 import argparse
@@ -13,8 +13,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import cv2
@@ -32,6 +33,14 @@ def design_recipe(body: Body, folder: Path) -> Recipe:
     trimesh.Trimesh(body.mesh.vertices_m, body.mesh.facets, process=False).export(folder / "lumpy.ply")
     shape = {"shape": str(folder / "lumpy.ply"), "units": "m", "surface": {"albedo": ALBEDO}}
     return Recipe(body=shape, camera=CAMERA, view=VIEW, dataset={"depth": False})
+
+
+def toml_lines(table: dict, prefix: str = "") -> Iterator[str]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from toml_lines(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key} = {json.dumps(value)}\n"
 
 
 def peer_writer(body: Body, folder: Path) -> Callable[[int, int], None]:
@@ -83,7 +92,7 @@ def machine_ceiling() -> float:
     """What the second core adds to work that shares nothing: under 2 where the cores share a processor's units."""
     code = (
         "import time, numpy as np; a = np.random.rand(1 << 20); t = time.perf_counter(); "
-        "[np.sort(a).cumsum() for _ in range(250)]; print(time.perf_counter() - t)"
+        "[np.sort(a).cumsum() for _ in range(100)]; print(time.perf_counter() - t)"
     )
 
     def rate(count: int) -> float:
@@ -95,7 +104,7 @@ def machine_ceiling() -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=800, help="for optnav; the peer gets a twentieth")
+    parser.add_argument("--frames", type=int, default=400, help="for optnav; the peer gets a twentieth")
     frames = parser.parse_args().frames
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
@@ -107,13 +116,24 @@ def main() -> None:
             with tempfile.TemporaryDirectory() as out:
                 generate_dataset(recipe.changed({"dataset.count": count}), out, workers=workers)
 
+        def command(workers: int) -> None:
+            with tempfile.TemporaryDirectory() as out:
+                flags = ["--count", str(frames), "--workers", str(workers), "--out", out]
+                generate = [sys.executable, "-m", "optnav", "dataset", "generate", folder / "recipe.toml"]
+                subprocess.run([*generate, *flags], check=True, capture_output=True)
+
+        (folder / "recipe.toml").write_text("".join(toml_lines(recipe.table())))
         ours(2, 1), peer(2, 1)  # both compile their kernels
         plain = timed("Mitsuba, NumPy, OpenCV", few, lambda: peer(few, 1))
         piped = timed("  with noise and files on threads", few, lambda: peer(few, 2))
         one = timed("optnav, one worker", frames, lambda: ours(frames, 1))
         two = timed("optnav, two workers, with start", frames, lambda: ours(frames, 2))
+        whole = [
+            timed(f"the command, --workers {count}", frames, partial(command, count)) for count in (1, 2)
+        ]
     print(f"two workers over Mitsuba: {two / plain:.2f} (target 3); over it on threads: {two / piped:.2f}")
     print(f"two workers over one: {two / one:.2f} (target 1.7)")
+    print(f"  as whole commands, with their imports and report: {whole[1] / whole[0]:.2f}")
     print(f"two unrelated NumPy processes over one: {machine_ceiling():.2f}")
 
 

@@ -4,7 +4,7 @@ import logging
 import pickle
 import time
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -55,7 +55,7 @@ def _portable(error: Exception) -> Exception:
     return copy
 
 
-def run_batch(load_task: Callable[[], Callable[[Any], Any]], items: Sequence[Any]) -> Outcome:
+def run_batch(load_task: Callable[[], Callable[[Any], Any]], items: Iterable[Any]) -> Outcome:
     """Apply the task to each item. Errors and notes go home with the results."""
     outcome = Outcome()
     log.addHandler(notes := _Notes(outcome.notes))

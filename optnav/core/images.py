@@ -8,7 +8,7 @@ import re
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -23,20 +23,31 @@ _LUMA = np.array([0.299, 0.587, 0.114])  # ITU-R BT.601, as in OpenCV and Pillow
 _NETPBM_HEADER = re.compile(rb"P([2356])" + 3 * rb"(?:\s|#[^\r\n]*+)+(\d+)" + rb"\s")
 # astropy would count up to such a number of axes, or seek backward for ever.
 _ENDLESS_FITS = re.compile(rb"(?:NAXIS|TFIELDS) {1,3}= +\+?0*[1-9]\d{3}|(?:NAXIS\d+|[PG]COUNT) {0,2}= +-")
-_STDERR = threading.Lock()
+_STDERR, _FILTERS = threading.Lock(), threading.Lock()
+_muted: list[int] = []
+"""The true stderr, once for each thread that is decoding."""
 
 
 @contextmanager
 def _muted_stderr() -> Iterator[None]:
     """libpng and libtiff print their complaints themselves, and OpenCV has no switch for that."""
     with _STDERR, open(os.devnull, "wb") as sink:  # noqa: PTH123
-        kept = os.dup(2)
+        _muted.append(_muted[0] if _muted else os.dup(2))
         os.dup2(sink.fileno(), 2)
-        try:
-            yield
-        finally:
-            os.dup2(kept, 2)
-            os.close(kept)
+    try:
+        yield
+    finally:
+        with _STDERR:
+            kept = _muted.pop()
+            if not _muted:
+                os.dup2(kept, 2)
+                os.close(kept)
+
+
+@contextmanager
+def _without_warnings() -> Iterator[None]:
+    with _FILTERS, warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def _read_png_or_tiff(data: bytes, path: Path) -> Array:
@@ -164,8 +175,8 @@ def read_image(path: str | Path) -> Array:
         if not re.match(mark, data):
             continue
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            # The filters are shared by all threads, so only OpenCV, which needs none, decodes on several.
+            with nullcontext() if read is _read_png_or_tiff else _without_warnings():
                 image = read(data, path)
         except InputError:
             raise

@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from optnav.core.batch import Outcome, Pool
@@ -19,17 +19,25 @@ _WORTH_WORKERS_S = 4.0
 _BATCH_S = 0.2
 _MAX_BATCH = 256
 _BATCHES_PER_WORKER = 6
+_MOST_JOINED = 4
+"""With more, one start matters little, and this process is busy enough with their results."""
+
+
+@contextmanager
+def _like_a_worker(one_thread: bool) -> Iterator[None]:
+    from threadpoolctl import threadpool_limits
+
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))  # so that sums come out the same
+        if one_thread:
+            stack.callback(limit_threads, limit_threads(1))
+        yield
 
 
 def _here(task: Callable[[T], R], items: Sequence[T], workers: int | None) -> Generator[R, None, int]:
     """Work in this process, and return how much was done. Without a number of workers, stop if they pay."""
-    from threadpoolctl import threadpool_limits
-
     quickest_s = float("inf")
-    with ExitStack() as stack:
-        stack.enter_context(threadpool_limits(1))  # as in a worker, so that sums come out the same
-        if workers:
-            stack.callback(limit_threads, limit_threads(1))
+    with _like_a_worker(bool(workers)):
         for done, item in enumerate(items, 1):
             start = time.perf_counter()
             result = task(item)
@@ -42,7 +50,7 @@ def _here(task: Callable[[T], R], items: Sequence[T], workers: int | None) -> Ge
     return len(items)
 
 
-def _open_pool(task: Callable[[Any], Any], workers: int, scheduler: str | None) -> Pool:
+def _open_pool(task: Callable[[Any], Any], workers: int, scheduler: str | None, join: bool) -> Pool:
     import cloudpickle
 
     try:
@@ -52,7 +60,7 @@ def _open_pool(task: Callable[[Any], Any], workers: int, scheduler: str | None) 
     if scheduler is None:
         from optnav.core.processes import LocalPool
 
-        return LocalPool(payload, workers)
+        return LocalPool(payload, workers, task if join else None)
     try:
         from optnav.core.cluster import DaskPool
     except ImportError:
@@ -97,7 +105,7 @@ def _outcomes(
 
 def _results(
     task: Callable[[T], R], items: Sequence[T], workers: int | None, scheduler: str | None, batch: int,
-    on_death: Callable[[T], R] | None,
+    on_death: Callable[[T], R] | None, join: bool,
 ) -> Generator[R, None, None]:  # fmt: skip
     if workers is None and available_cores() == 1:
         workers = 1
@@ -106,7 +114,12 @@ def _results(
     if not len(items):
         return
     noted: set[str] = set()
-    with closing(_open_pool(task, min(workers or available_cores(), len(items)), scheduler)) as pool:
+    workers = min(workers or available_cores(), len(items))
+    join = join and scheduler is None and workers <= _MOST_JOINED
+    with (
+        _like_a_worker(True) if join else nullcontext(),
+        closing(_open_pool(task, workers, scheduler, join)) as pool,
+    ):
         for outcome in _outcomes(pool, items, min(batch, _MAX_BATCH), on_death):
             for note in outcome.notes:
                 if note not in noted:
@@ -126,13 +139,15 @@ def spread(
     label: str | None = None,
     batch: int = 1,
     on_death: Callable[[T], R] | None = None,
+    join: bool = False,
 ) -> Generator[R, None, None]:
     """`task` of each item, in order and as they come. Closing the generator stops the workers.
 
     `task` is pickled once and goes to each worker once, with all that it holds: bind meshes and settings to
     it, and keep items small. By default every core is used, but a short job stays in this process, as does
     any job for one worker. `label` names the items on a progress line, and `batch` is the least number of
-    neighbors that go to the same worker.
+    neighbors that go to the same worker. With `join` this process, already warm, is one of a few workers:
+    for a task that may run on any thread, and whose crash may end the job.
 
     An error in `task` is raised here, after the results before it. The items of a worker that dies are
     tried again; one that keeps killing workers gets `on_death(item)` as its result, or ends the job.
@@ -141,7 +156,7 @@ def spread(
         raise InputError(f"workers = {workers}: should be one or more.")
     progress = Progress(label, len(items)) if label else None
     try:
-        with closing(_results(task, items, workers, scheduler, batch, on_death)) as results:
+        with closing(_results(task, items, workers, scheduler, batch, on_death, join)) as results:
             for result in results:
                 if progress:
                     progress.advance()

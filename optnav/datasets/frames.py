@@ -68,6 +68,8 @@ class Frames:
         self.bodies_vary = bool(shaping)
         self.frames_per_body = min((key.stride or key.draw.every for key in shaping), default=1)
         """The run of frames that one of several bodies lasts, or else 1: a good batch for a worker."""
+        self.any_thread = backend == "numba" and law is None
+        """Whether any thread may render. OpenGL belongs to one, and a user's law may."""
         self._fixed = recipe.fixed
         changing = {key.partition(".")[0] for key in recipe.vary}
         # Tables in which nothing varies stay validated objects, which cost nothing to validate again.

@@ -109,8 +109,8 @@ def _fill(
     folder: OutputFolder, sampler: Sampler, todo: Sequence[int], workers: int | None, scheduler: str | None
 ) -> None:
     task, path = partial(_write_frame, sampler, folder.path), folder.path / layout.METADATA
-    batch = sampler.frames.frames_per_body
-    rows = spread(task, todo, workers=workers, scheduler=scheduler, label="frames", batch=batch)
+    batch, join = sampler.frames.frames_per_body, sampler.frames.any_thread
+    rows = spread(task, todo, workers=workers, scheduler=scheduler, label="frames", batch=batch, join=join)
     with closing(rows):
         for index, row in zip(todo, rows, strict=True):
             last = index >= folder.journal.stop

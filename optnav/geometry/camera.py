@@ -77,6 +77,10 @@ class Camera:
     def project(self, points_camera: ArrayLike) -> Array:
         """Pixels `(..., 2)` of points `(..., 3)` in the camera frame; NaN for points not in front of it."""
         points = np.asarray(points_camera, dtype=float)
+        if points.ndim == 1 and not self.distortion:  # in plain floats, at a fifth of the overhead
+            x, y, z = points.tolist()
+            z = z if z > 0 else math.nan
+            return np.array([x / z * self.fx_px + self.cx_px, y / z * self.fy_px + self.cy_px])
         ideal = points[..., :2] / np.where(points[..., 2:] > 0, points[..., 2:], np.nan)
         bent = distort(ideal, self.distortion) if self.distortion else ideal
         pixels: Array = bent * (self.fx_px, self.fy_px) + (self.cx_px, self.cy_px)

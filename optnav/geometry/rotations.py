@@ -35,14 +35,17 @@ def angle_between(a: Array, b: Array) -> float:
 
 def rotation(vector: ArrayLike) -> Array:
     """The matrix that turns vectors about `vector`, right-handed, by its length in radians."""
-    k = skew(vector)
-    angle = math.hypot(k[2, 1], k[0, 2], k[1, 0])
+    x, y, z = np.asarray(vector, dtype=float).tolist()
+    angle = math.hypot(x, y, z)
     if angle == 0:
         return np.eye(3)
-    if angle > 1e100:  # its square would overflow
-        k, angle = k / angle * (math.tau + angle % math.tau), math.tau + angle % math.tau
-    turned: Array = np.eye(3) + math.sin(angle) / angle * k + 2 * (math.sin(angle / 2) / angle) ** 2 * (k @ k)
-    return turned
+    x, y, z, sin, versine = x / angle, y / angle, z / angle, math.sin(angle), 2 * math.sin(angle / 2) ** 2
+    xy, yz, zx = versine * x * y, versine * y * z, versine * z * x
+    return np.array([
+        [1 - versine * (y * y + z * z), xy - sin * z, zx + sin * y],
+        [xy + sin * z, 1 - versine * (z * z + x * x), yz - sin * x],
+        [zx - sin * y, yz + sin * x, 1 - versine * (x * x + y * y)],
+    ])  # fmt: skip
 
 
 def look_along(boresight: ArrayLike, up: ArrayLike = (0.0, 0.0, 1.0)) -> Array:

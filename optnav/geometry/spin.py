@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from optnav.core.arrays import Array
 from optnav.geometry.rotations import direction, rotation
 
 
-def _frame_turn(axis: int, angle: float) -> Array:
-    """Coordinates in a frame that is turned by `angle` about one of its axes."""
-    return rotation(-angle * np.eye(3)[axis])
+def _about_z(angle: float) -> Array:
+    """Coordinates in a frame that is turned by `angle` about its z axis."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    return np.array([[cos, sin, 0.0], [-sin, cos, 0.0], [0.0, 0.0, 1.0]])
 
 
 @dataclass(frozen=True)
@@ -37,15 +39,20 @@ class Spin:
         """Body +z at time zero, in the inertial frame."""
         return direction(self.pole_ra, self.pole_dec)
 
+    @cached_property
+    def _equator(self) -> Array:
+        return np.asarray(
+            rotation([self.pole_dec - math.pi / 2, 0, 0]) @ _about_z(math.pi / 2 + self.pole_ra)
+        )
+
     def body_from_inertial(self, time_s: float) -> Array:
         """The attitude at a time."""
-        equator = _frame_turn(0, math.pi / 2 - self.pole_dec) @ _frame_turn(2, math.pi / 2 + self.pole_ra)
         if any(self.wobble):
             from optnav.geometry.tumbling import tumble
 
             turned = tumble(self.inertia, (*self.wobble, self.rate), time_s)[0]
-            return np.asarray(turned @ _frame_turn(2, self.prime_meridian) @ equator)
-        return np.asarray(_frame_turn(2, self.prime_meridian + self.rate * time_s) @ equator)
+            return np.asarray(turned @ _about_z(self.prime_meridian) @ self._equator)
+        return np.asarray(_about_z(self.prime_meridian + self.rate * time_s) @ self._equator)
 
     def angular_velocity(self, time_s: float) -> Array:
         """In body axes, in rad/s."""

@@ -11,6 +11,7 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.output import write_files
 from optnav.core.seeds import stream
+from optnav.core.threads import thread_map
 from optnav.datasets.features import outlines
 from optnav.datasets.instances import ellipses_of
 from optnav.datasets.saved import SavedDataset
@@ -147,7 +148,9 @@ def dataset_sections(folder: str | Path) -> list[Section]:
             values += [] if row.get(name) is None else [row[name]]
     shown = np.unique(np.linspace(0, len(sampled) - 1, min(len(sampled), _PICTURES)).round().astype(int))
     headlines = {"frames": count, "format": recipe.dataset.format.upper(), "keys varied": len(drawn)}
-    sheet = Strip([labeled_picture(dataset, sampled[place]) for place in shown], _KEY, wide=True)
+    sheet = Strip(
+        thread_map(partial(labeled_picture, dataset), [sampled[place] for place in shown]), _KEY, wide=True
+    )
     plots: list[Block] = [plot for name, values in columns.items() if (plot := _plot(name, values))]
     if count > len(sampled):
         plots.insert(0, f"Of {len(sampled):,} frames, drawn at random.")

@@ -9,8 +9,9 @@ import psutil
 import pytest
 
 from optnav import InputError
-from optnav.core import workers
+from optnav.core import processes, workers
 from optnav.core.errors import log
+from optnav.core.processes import head_start
 from optnav.core.progress import Progress
 from optnav.core.workers import spread
 
@@ -65,9 +66,9 @@ def test_work_in_flight_is_bounded_and_closing_ends_the_workers():
             return range(part.start, part.stop)
 
     results = spread(lambda _: os.getpid(), items := Endless(), workers=2)
-    processes = {next(results) for _ in range(20_000)}
+    seen = {next(results) for _ in range(20_000)}
     results.close()
-    assert items.furthest < 24_000 and not any(map(psutil.pid_exists, processes))
+    assert items.furthest < 24_000 and not any(map(psutil.pid_exists, seen))
 
 
 def test_an_error_follows_the_results_before_it_and_notes_come_once(caplog):
@@ -117,3 +118,18 @@ def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):
             list(spread(abs, range(3), scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}"))
+
+
+def test_this_process_joins_in_and_takes_over_a_worker_with_a_head_start(tmp_path):
+    def task(item):
+        (tmp_path / str(os.getpid())).touch()
+        while len(list(tmp_path.iterdir())) < 2:
+            time.sleep(0.01)
+        return item, os.getpid(), "colorsys" in sys.modules
+
+    with head_start(2, "colorsys"):
+        early = {process.pid for process in processes._early}
+        results = list(spread(task, range(50), workers=2, join=True))
+    (other,) = {result[1:] for result in results if result[1] != os.getpid()}
+    assert [item for item, *_ in results] == list(range(50)) and other[0] in early and other[1]
+    assert os.getpid() in {result[1] for result in results} and not any(map(psutil.pid_exists, early))

@@ -29,19 +29,22 @@ def generate_command(
 ) -> None:
     """Render a recipe's frames with their labels. The same command resumes, extends and mends a set."""
     from optnav.core.plugins import load_plugin
+    from optnav.core.processes import head_start
     from optnav.core.threads import limit_threads
-    from optnav.datasets import generate_dataset, load_recipe
 
     limit_threads(workers)
     changes = [*options.overrides(settings, seed), *([f"dataset.count={count}"] if count else [])]
-    loaded, plugin = load_recipe(recipe, changes), load_plugin(law) if law else None
-    try:
-        done = generate_dataset(
-            loaded, out, workers=workers, scheduler=scheduler, law=plugin, backend=backend
-        )
-    except KeyboardInterrupt:
-        print("Stopped. The same command resumes.", file=sys.stderr)
-        raise
+    with head_start(workers - 1 if workers and not (scheduler or law) else 0, "optnav.datasets"):
+        from optnav.datasets import generate_dataset, load_recipe
+
+        loaded, plugin = load_recipe(recipe, changes), load_plugin(law) if law else None
+        try:
+            done = generate_dataset(
+                loaded, out, workers=workers, scheduler=scheduler, law=plugin, backend=backend
+            )
+        except KeyboardInterrupt:
+            print("Stopped. The same command resumes.", file=sys.stderr)
+            raise
     record = {"folder": out, "frames": done.count, "made": done.made, "mended": done.mended}
     if report:
         from optnav.reports.dataset import write_dataset_report
