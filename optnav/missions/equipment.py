@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.guidance.predictive import GuidanceLaw
 from optnav.missions.imaging import ARCSEC
 from optnav.missions.run import Run
 from optnav.navigation.estimator import Estimator, FilterConfig
@@ -36,6 +37,13 @@ def make_estimator(
     """From a prior. Only centers that are found in images have a bias."""
     bias_m = config.bias_fraction * tracker.target.diameter_m if run.measurements == "images" else 0.0
     return Estimator(state, covariance, config, tracker.geometry, bias_m, run.plugins.get("filter"))
+
+
+def impulse_law(run: Run[Any, Any], built_in: GuidanceLaw) -> GuidanceLaw:
+    """The user's if there is one. A class is made anew for each run, so it may keep state between burns."""
+    law: Any = run.plugins.get("guidance", built_in)
+    made: GuidanceLaw = law() if isinstance(law, type) else law
+    return made
 
 
 def turned(renderer: Renderer, given: SpinConfig, rng: np.random.Generator) -> Renderer:

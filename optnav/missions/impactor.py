@@ -55,6 +55,8 @@ class Impactor:
             speed, clear_m = math.hypot(*velocity.tolist()), math.hypot(*position.tolist()) - radius_m
             to_closest_s = -float(position @ velocity) / speed**2
             if to_closest_s * speed < 1e-6 * radius_m:
+                if self.contact_body_m is None and clear_m < 0:
+                    self.contact_body_m = self._contact_ahead(radius_m / 4 / speed)
                 return False
             step_s = min(to_closest_s, max(0.9 * clear_m, radius_m / 4) / speed)
             if self.contact_body_m is None:
@@ -62,14 +64,23 @@ class Impactor:
             before_s, self.time_s = self.time_s, self.time_s + step_s
             self.orbits, self.state = propagate(self._forces, self.orbits, self.state, step_s)
             if self.contact_body_m is None and clear_m < radius_m:
-                self.contact_body_m = self._contact(before_s, position)
+                self.contact_body_m = self._contact(before_s, position, self.time_s, self.state[:3])
         return True
 
-    def _contact(self, before_s: float, before_m: Array) -> Array | None:
-        """Where the last step's chord, in the turning body's frame, meets the mesh."""
+    def _contact_ahead(self, step_s: float) -> Array | None:
+        """Past its closest approach, a path may still meet a lobe or the far wall of a hollow."""
+        for step in range(4):
+            before_m, after_m = (self.state[:3] + n * step_s * self.state[3:] for n in (step, step + 1))
+            before_s = self.time_s + step * step_s
+            if (contact := self._contact(before_s, before_m, before_s + step_s, after_m)) is not None:
+                return contact
+        return None
+
+    def _contact(self, before_s: float, before_m: Array, after_s: float, after_m: Array) -> Array | None:
+        """Where a step's chord, in the turning body's frame, meets the mesh."""
         spin = self.body.spin
         start = spin.body_from_inertial(before_s) @ before_m
-        chord = spin.body_from_inertial(self.time_s) @ self.state[:3] - start
+        chord = spin.body_from_inertial(after_s) @ after_m - start
         if not chord.any():
             return None
         distance = ray_distance(self.body.mesh, start, unit(chord))

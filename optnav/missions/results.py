@@ -59,6 +59,12 @@ class Results:
         """A column of numbers or booleans as floats, with NaN where a run has no value."""
         return np.array([row.get(name) for row in self.rows], dtype=float)
 
+    def tally(self, name: str) -> str:
+        """A column of booleans in words, as "7 of 8". Empty for any other column."""
+        if not any(isinstance(row.get(name), bool) for row in self.rows):
+            return ""
+        return f"{int(np.nansum(self.column(name))):,} of {len(self.rows):,}"
+
     def histories(self) -> Iterator[tuple[int, History]]:
         """Each run that kept a history, and that history, read one at a time. The first has the film."""
         for row in self.rows:

@@ -81,8 +81,8 @@ def _summary_section(results: Results) -> Section:
     main = [name for name in kind_of(results.mission.kind).columns if name in columns]
     headlines = {"measurements": results.measurements, "runs": summary["runs"], "failed": summary["failed"]}
     for name in main:
-        if any(isinstance(row.get(name), bool) for row in results.rows):
-            headlines[name] = f"{int(np.nansum(results.column(name))):,} of {summary['runs']:,}"
+        if tally := results.tally(name):
+            headlines[name] = tally
         else:
             headlines[f"{name}, mean"] = columns[name]["mean"]
     own = "".join(f" The {role} was {name}." for role, name in results.plugins.items())

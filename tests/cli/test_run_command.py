@@ -78,6 +78,14 @@ def test_the_manuals_plug_ins_fly(cli, own_code, no_plots, flag):
     assert usual["columns"]["miss_m"]["max"] != own["columns"]["miss_m"]["max"] < 8
 
 
+def test_a_folder_names_its_plug_ins_but_never_loads_them(cli, tmp_path, no_plots):
+    flag = "--filter", "optnav.navigation.ukf:Ukf"
+    assert "1 of 1" in cli("run", "impact", "--measurements", "ideal", "--out", tmp_path, *flag, *QUICK).out
+    refused = cli("run", tmp_path, "--runs", 2)
+    assert (refused.code, " ".join(flag) in " ".join(refused.err.split())) == (2, True)
+    assert "2 of 2" in cli("run", tmp_path, "--runs", 2, *flag).out
+
+
 def test_when_every_run_fails_the_report_says_why_as_text(cli, own_code, no_plots):
     own_code.write_text("def broken(state, covariance):\n    raise RuntimeError('<script>no</script>')\n")
     result = cli("run", "impact", "--runs", 2, "--measurements", "ideal", "--filter", "mine:broken")
@@ -113,6 +121,8 @@ def test_a_filter_that_breaks_its_covariance_still_gets_a_report(cli, own_code, 
             ["intercept", "--set", "guidance.law=pn-differenced", "--filter", "optnav.navigation:Ekf"],
             "no filter",
         ),
+        (["impact", "--replay", "1", "--runs", "3"], "Leave out --runs"),
+        (["formation", "--set", "body.mean_diameter_m=3e5"], "Check body.units"),
         (["orbit", "--finder", "optnav.vision:find_center"], "takes no finder"),
     ],
 )

@@ -93,6 +93,20 @@ def test_a_hit_is_against_the_mesh_and_not_its_sphere():
         assert (craft.contact_body_m is not None) is hit
 
 
+def test_a_path_can_hit_after_its_closest_approach():
+    run = new_run(measurements="ideal")
+    body = load_body(BodyConfig(shape="elongated", mean_diameter_m=50, facets=2000))
+    # Slanting past the waist, it meets the end that lies beyond the center.
+    ahead, aside = np.array([[1, 1, 0], [1, -1, 0]]) @ body.spin.body_from_inertial(0) / math.sqrt(2)
+    state = np.concatenate([27 * aside - 1000 * ahead, 1e4 * ahead])
+    forces = forces_on(run.mission.craft, body)
+    craft = Impactor(state, heliocentric(run.mission.orbit), forces, body, BurnErrors(), run.rng(0))
+    score_arrival(run, craft, [], 0)
+    assert run.row["hit"]
+    assert craft.contact_body_m @ [1, 1, 0] > 1
+    assert run.row["miss_m"] == pytest.approx(27, abs=0.01)
+
+
 @pytest.mark.parametrize("settings", [{}, {"imaging.delay_s": 4, "imaging.star_tracker_arcsec": 0.5}])
 def test_on_ideal_measurements_the_filter_is_consistent_and_the_burns_are_the_papers(settings):
     settings = settings | {"filter.interval_fraction": 0.12}

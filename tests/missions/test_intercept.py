@@ -144,6 +144,18 @@ def test_another_filter_and_another_law_drop_in():
         flown(plugins={"guidance": lambda *_: [0, math.nan, 0]})
 
 
+def test_a_law_may_be_a_class_that_keeps_state_within_a_run():
+    class OnlyOnce:
+        burned = False
+
+        def __call__(self, state, propagate, aim_m):
+            delta_v, self.burned = [0, 0, 0 if self.burned else 1], True
+            return delta_v
+
+    for index in (0, 1):
+        assert flown(index=index, plugins={"guidance": OnlyOnce})["delta_v_mps"] == pytest.approx(1, rel=0.1)
+
+
 def test_a_filter_with_no_gate_need_not_answer():
     class Silent(Ekf):
         def update(self, *arguments, **hints):

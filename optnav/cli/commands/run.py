@@ -54,21 +54,30 @@ def run_command(
     """Fly a mission in closed loop, once or many times. Run it again to resume, or to add runs."""
     from optnav.core.bundled import bundled
     from optnav.core.config import apply_overrides
+    from optnav.core.errors import InputError
     from optnav.core.plugins import load_plugin
     from optnav.missions import load_mission, load_results, replay_run, run_mission
     from optnav.missions.mission import kind_of, mission_from
     from optnav.missions.results import planned_runs
     from optnav.reports.runs import write_run_report
 
+    if replay is not None and runs is not None:
+        raise InputError("--replay flies one run. Leave out --runs.")
     overrides = options.overrides(settings, seed)
+    specs = {"finder": finder, "filter": estimator, "guidance": guidance}
     if mission not in bundled("mission") and Path(mission).is_dir():
         earlier = load_results(mission)
+        unnamed = [f"--{role} {name}" for role, name in earlier.plugins.items() if not specs.get(role)]
+        if unnamed and out is None:
+            raise InputError(
+                f"{mission}: its runs had plug-ins, which a folder never loads. If you trust them, add "
+                f"{' '.join(unnamed)}."
+            )
         loaded = mission_from(apply_overrides(earlier.mission.table(), overrides), mission)
         out, runs = out or earlier.folder, runs or planned_runs(earlier.folder)
         measurements = measurements or earlier.measurements
     else:
         loaded, out = load_mission(mission, overrides), out or Path(f"{Path(mission).stem}-runs")
-    specs = {"finder": finder, "filter": estimator, "guidance": guidance}
     plugins = {role: load_plugin(spec) for role, spec in specs.items() if spec is not None}
     if replay is None:
         results = run_mission(
@@ -83,9 +92,10 @@ def run_command(
     if as_json:
         options.emit(summary | {"report": report}, True)
         return
-    main = {name: summary["columns"].get(name) for name in kind_of(loaded.kind).columns}
     shown = {
-        name: {key: stats[key] for key in ("mean", "min", "max")} for name, stats in main.items() if stats
+        name: results.tally(name) or {key: stats[key] for key in ("mean", "min", "max")}
+        for name in kind_of(loaded.kind).columns
+        if (stats := summary["columns"].get(name))
     }
     options.emit(
         {key: summary[key] for key in ("measurements", "runs", "failed")} | shown | {"report": report}, False

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from optnav.core.errors import InputError
 from optnav.geometry.rotations import unit
 from optnav.guidance.formation import WeightedSumLaw
 from optnav.missions.equipment import make_estimator, make_tracker, turned
 from optnav.missions.formation.config import FormationMission
 from optnav.missions.formation.scoring import Scorer
-from optnav.missions.formation.software import FormationPlan, FormationSoftware
+from optnav.missions.formation.software import LAST_PICTURE_S, FormationPlan, FormationSoftware
 from optnav.missions.formation.truth import Fleet
 from optnav.missions.imaging import Imager
 from optnav.missions.loop import fly
@@ -21,7 +22,14 @@ _START, _INSTRUMENTS, _ATTITUDE, _MODEL = range(4)
 
 
 def prepare(mission: FormationMission, measurements: Measurements) -> Renderer:
-    return make_renderer(mission)
+    renderer = make_renderer(mission)
+    radius_m, last_m = renderer.body.mesh.radius_m, LAST_PICTURE_S * math.hypot(*mission.nominal[0, 3:])
+    if measurements == "images" and last_m <= 2 * radius_m:
+        raise InputError(
+            f"body: it reaches {radius_m:,.0f} m, and the last picture may be from only {last_m:,.0f} m. "
+            "Check body.units and body.mean_diameter_m, or approach faster."
+        )
+    return renderer
 
 
 def _renderer(run: Run[FormationMission, Renderer]) -> Renderer:
@@ -68,8 +76,8 @@ def make_world(run: Run[FormationMission, Renderer]) -> tuple[Fleet, Imager]:
 
 
 def fly_formation(run: Run[FormationMission, Renderer]) -> None:
-    (fleet, imager), software = make_world(run), make_software(run)
     run.row["hit"] = False
+    (fleet, imager), software = make_world(run), make_software(run)
     scorer = Scorer(run, fleet, software)
     fly(fleet, imager, software, scorer.watch)
     scorer.finish(imager)

@@ -21,7 +21,7 @@ from optnav.navigation.signals import Command, Readings, Shot
 from optnav.navigation.target import Forecast
 from optnav.navigation.tracker import Sighting, Tracker
 
-_LAST_PICTURE_S = 8.0
+LAST_PICTURE_S = 8.0
 """Before arrival. Later ones could not be acted on, and the asteroid fills the field."""
 _BIAS_TIME_S = 30.0
 """The filters take a thruster's fixed error for noise that lasts about as long as they remember."""
@@ -128,7 +128,7 @@ class FormationSoftware:
         state = self._first[:6]
         self._first[6:] = (propagate(Forces(), self.plan.orbit, state, 1.0)[1] - state)[3:]
         to_go_s = -float(state[:3] @ state[3:] / (state[3:] @ state[3:])) - (time_s - now)
-        if to_go_s < _LAST_PICTURE_S:
+        if to_go_s < LAST_PICTURE_S:
             self._next_shot_s = math.inf
             return ()
         self._next_shot_s = time_s + self.plan.cadence.interval_s(to_go_s, self.plan.delay_s, self.tracker)

@@ -7,7 +7,8 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.core.seeds import stream
-from optnav.missions.equipment import make_estimator, make_tracker, turned
+from optnav.guidance.predictive import predictive_guidance
+from optnav.missions.equipment import impulse_law, make_estimator, make_tracker, turned
 from optnav.missions.imaging import Imager
 from optnav.missions.impact.config import ImpactMission, PriorConfig
 from optnav.missions.impact.scoring import Scorer
@@ -98,7 +99,7 @@ def make_software(run: Run[ImpactMission, Setup]) -> ImpactSoftware:
         mission.filter,
         mission.imaging.delay_s,
     )
-    return ImpactSoftware(plan, tracker, estimator, run.plugins.get("guidance"))
+    return ImpactSoftware(plan, tracker, estimator, impulse_law(run, predictive_guidance))
 
 
 def make_world(run: Run[ImpactMission, Setup]) -> tuple[Impactor, Imager]:
@@ -111,9 +112,9 @@ def make_world(run: Run[ImpactMission, Setup]) -> tuple[Impactor, Imager]:
 
 
 def fly_impact(run: Run[ImpactMission, Setup]) -> None:
+    run.row["hit"] = False
     (craft, imager), software = make_world(run), make_software(run)
     scorer = Scorer(run, craft, software)
-    run.row["hit"] = False
     fly(craft, imager, software, scorer.watch)
     scorer.finish(imager)
     if not software.estimator.used:

@@ -9,7 +9,7 @@ from optnav.core.arrays import Array
 from optnav.dynamics.relative import Forces, propagate
 from optnav.geometry.rotations import unit
 from optnav.guidance.burns import BurnErrors
-from optnav.guidance.predictive import GuidanceLaw, commanded_impulse, predictive_guidance
+from optnav.guidance.predictive import GuidanceLaw, commanded_impulse
 from optnav.navigation.ekf import check_finite
 from optnav.navigation.estimator import Estimator, FilterConfig
 from optnav.navigation.signals import Command, Readings
@@ -35,15 +35,13 @@ class FlightPlan:
 class ImpactSoftware:
     """Takes a picture, waits for it, corrects the estimate, and burns when a planned range is reached."""
 
-    def __init__(
-        self, plan: FlightPlan, tracker: Tracker, estimator: Estimator, law: GuidanceLaw | None = None
-    ) -> None:
+    def __init__(self, plan: FlightPlan, tracker: Tracker, estimator: Estimator, law: GuidanceLaw) -> None:
         self.plan, self.tracker, self.estimator = plan, tracker, estimator
         self.sightings: list[tuple[Sighting, bool]] = []
         """Of the last step, each with whether the filter used it."""
         self.burned: list[int] = []
         """The places in the plan of the burns so far."""
-        self._law = law or predictive_guidance
+        self._law = law
         self._next_burn, self._shortest_s = 0, plan.cadence.shortest_s(plan.delay_s)
         self._expected = self._forecast(0.0)
         self._range_m = self._closing_mps = 0.0

@@ -11,7 +11,7 @@ from optnav.core.errors import InputError, log
 from optnav.dynamics.relative import propagate
 from optnav.guidance.predictive import predictive_guidance
 from optnav.guidance.pulsed import pulsed_proportional
-from optnav.missions.equipment import make_tracker
+from optnav.missions.equipment import impulse_law, make_tracker
 from optnav.missions.imaging import Imager
 from optnav.missions.impactor import Impactor
 from optnav.missions.intercept.config import InterceptMission
@@ -115,7 +115,7 @@ def make_software(run: Run[InterceptMission, Setup]) -> InterceptSoftware:
             plan.nominal, np.diag(sigmas**2), tracker.geometry, run.plugins.get("filter")
         )
     law = predictive_guidance if mission.guidance.law == "predictive" else pulsed_proportional
-    return InterceptSoftware(plan, tracker, navigator, run.plugins.get("guidance", law))
+    return InterceptSoftware(plan, tracker, navigator, impulse_law(run, law))
 
 
 def make_world(run: Run[InterceptMission, Setup]) -> tuple[Impactor, Imager]:
@@ -131,8 +131,8 @@ def make_world(run: Run[InterceptMission, Setup]) -> tuple[Impactor, Imager]:
 
 
 def fly_intercept(run: Run[InterceptMission, Setup]) -> None:
-    (craft, imager), software = make_world(run), make_software(run)
     run.row["hit"] = False
+    (craft, imager), software = make_world(run), make_software(run)
     scorer = InterceptScorer(run, craft, software)
     fly(craft, imager, software, scorer.watch)
     scorer.finish(imager)
