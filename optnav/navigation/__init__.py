@@ -2,6 +2,7 @@
 
 from optnav.navigation.ekf import Ekf, Filter
 from optnav.navigation.line_of_sight import unobservable_directions
+from optnav.navigation.srif import Srif
 from optnav.navigation.ukf import Ukf
 
-__all__ = ["Ekf", "Filter", "Ukf", "unobservable_directions"]
+__all__ = ["Ekf", "Filter", "Srif", "Ukf", "unobservable_directions"]

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import rms
 from optnav.missions.orbit.config import DAY_S
-from optnav.missions.orbit.score import FIGURES
+from optnav.missions.orbit.groups import FIGURES
 from optnav.missions.results import Results
 from optnav.missions.run import History
 from optnav.reports.page import Block, Picture, Plot, Section, Strip, Table
@@ -21,10 +22,6 @@ _KINDS = (("Range, m", 1), ("Range rate, mm/s", 1e3), ("VLBI, nrad", 1e9), ("Pix
 _FRAMES = 8
 
 
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
-
-
 def _over_runs(results: Results, column: str, statistic: Any) -> float:
     values = results.column(column)
     return float(statistic(values[np.isfinite(values)])) if np.isfinite(values).any() else np.nan
@@ -34,10 +31,10 @@ def _groups(results: Results, history: History) -> list[Block]:
     rows = []
     for (name, unit, *_), prior in zip(FIGURES.values(), history["groups"]["prior"], strict=True):
         error, over = f"{name}_error{unit}", partial(_over_runs, results)
-        figures = over(error, np.median), over(error, _rms), over(f"{name}_sigma{unit}", _rms)
+        figures = over(error, np.median), over(error, rms), over(f"{name}_sigma{unit}", rms)
         label = name.replace("_", " ").capitalize().replace("Gm", "GM").replace("Vlbi", "VLBI")
         if prior > 0:
-            rows.append([label, _UNITS[unit], prior, *figures, over(f"{name}_nees", np.mean)])
+            rows.append([label, _UNITS[unit], prior, *figures, over(f"{name}_nees_per_state", np.mean)])
 
     def draw(axes: Any) -> None:
         prior, error, sigma = np.array([(row[2], row[4], row[5]) for row in rows]).reshape(-1, 3).T
@@ -77,7 +74,7 @@ def _harmonics(histories: list[History]) -> Plot:
         for label, values, style, color in curves:
             axes.plot(
                 degrees,
-                [_rms(values[joined["degree"] == n]) for n in degrees],
+                [rms(values[joined["degree"] == n]) for n in degrees],
                 style,
                 color=color,
                 label=label,

@@ -6,12 +6,16 @@ import pytest
 
 from optnav.core.constants import AU_M
 from optnav.core.errors import InputError
+from optnav.dynamics import HarmonicGravity
 from optnav.dynamics.earth import Stations
 from optnav.dynamics.heliocentric import heliocentric
 from optnav.missions import load_mission
 from optnav.missions.orbit import KIND
+from optnav.missions.orbit.ground import outline_of
 from optnav.missions.orbit.plant import gauss_markov
 from optnav.missions.run import Run, RunFailed
+from optnav.navigation import Ekf, Srif
+from optnav.shapes import BodyConfig, load_body
 from optnav.vision.landmarks import load_catalog
 
 SMALL = {
@@ -26,9 +30,9 @@ SMALL = {
 }
 
 
-def flown(changes=(), measurements="ideal"):
+def flown(changes=(), **plugins):
     mission = load_mission("orbit", SMALL | dict(changes))
-    KIND.fly(run := Run(mission, KIND.prepare(mission, measurements), measurements, keeps_history=False))
+    KIND.fly(run := Run(mission, KIND.prepare(mission, "ideal"), "ideal", 0, plugins, keeps_history=False))
     return run.row
 
 
@@ -41,7 +45,7 @@ def test_the_command_writes_rows_a_report_and_a_catalog(cli, tmp_path):
         return np.mean([float(row[name]) for row in rows])
 
     assert not any(row["reason"] for row in rows)
-    assert 0.7 < mean("nees") < 1.35
+    assert 0.7 < mean("nees_per_state") < 1.35
     assert mean("position_error_m") < 50 and mean("gm_error_m3_s2") < 500 and mean("pole_error_deg") < 0.02
     assert mean("aligned_landmark_error_m") < 15 and mean("pixel_residual_px") == pytest.approx(
         0.09, abs=0.02
@@ -65,13 +69,24 @@ def test_a_group_that_is_not_estimated_keeps_its_error_and_only_considering_admi
     assert considered["position_sigma_m"] > 1.3 * held["position_sigma_m"]
 
 
-def test_on_images_from_poor_priors():
-    camera = {"camera.width": 320, "camera.height": 256, "body.facets": 60_000}
-    row = flown(
-        camera | {"orbit.days": 1, "orbit.anomaly_deg": -50, "landmarks.images_per_day": 32}, "images"
-    )
-    assert row["sightings"] > 25 and row["pixel_residual_px"] < 1
-    assert row["pole_error_deg"] < 0.2 and row["aligned_landmark_error_m"] < 80  # from 1.4° and 160 m
+def test_a_filter_plugs_in_and_one_of_another_kind_is_refused():
+    class Deaf(Srif):
+        def update(self, partials, values):
+            pass
+
+    assert flown({"orbit.days": 0.5, "filter.gate_sigma": 1e9}, filter=Deaf)[
+        "gm_sigma_m3_s2"
+    ] == pytest.approx(2000)
+    with pytest.raises(RunFailed, match="update, advance and smooth"):
+        flown(filter=Ekf)
+
+
+def test_the_outline_of_a_fine_shape_has_its_gravity():
+    mesh = load_body(BodyConfig(shape="eros-standin", facets=60_000)).mesh
+    outline = outline_of(mesh)
+    assert outline.closed and 9000 < len(outline.facets) < 15_000
+    ours, full = (HarmonicGravity.from_mesh(shape, 1.0, 4, 16e3).coefficients for shape in (outline, mesh))
+    np.testing.assert_allclose(ours, full, atol=3e-4)  # C22 is 0.08
 
 
 def test_the_real_shape_field_and_spin_with_lost_and_late_pictures(data):
@@ -84,7 +99,8 @@ def test_the_real_shape_field_and_spin_with_lost_and_late_pictures(data):
         | {"body.facets": None, "landmarks.count": 4}
     )
     assert row["gm_error_m3_s2"] / row["gm_error_percent"] == pytest.approx(4462.75472)
-    assert 0.5 < row["nees"] < 1.7 and row["pole_error_deg"] < 0.05
+    assert 0.5 < row["nees_per_state"] < 1.7 and row["pole_error_deg"] < 0.05
+    assert row["images_lost"] > 0 and row["images"] + row["images_lost"] == 48
 
 
 def test_without_any_measurement_the_prior_stays_and_the_run_fails():

@@ -1,6 +1,7 @@
-"""From the truth to what the navigator is told: priors with their errors, and the plan of the measurements."""
+"""Making the navigator, from the settings, the priors and the onboard shape."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -9,104 +10,27 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.constants import AU_M
 from optnav.dynamics.heliocentric import heliocentric
-from optnav.dynamics.relative import solar_pressure
 from optnav.missions.imaging import ARCSEC
 from optnav.missions.orbit.config import DAY_S, OrbitMission
+from optnav.missions.orbit.priors import draw_prior
 from optnav.missions.orbit.setup import Setup
+from optnav.navigation.exposure import exposure_for_ground
 from optnav.navigation.orbit.fit import Noise, OrbitFit
-from optnav.navigation.orbit.model import Model, turn
+from optnav.navigation.orbit.maplets import Maplets
 from optnav.navigation.orbit.navigator import Navigator, Plan
-from optnav.navigation.orbit.sweep import CONSIDER, ESTIMATE, HOLD, Prior
 from optnav.navigation.radio import Schedule, plan_passes
+from optnav.navigation.srif import Srif
 from optnav.render.reflectance import SurfaceConfig
-from optnav.vision.landmarks import Matcher
+from optnav.vision.landmarks import Catalog
 
 _BRIGHTEST = 1.5
 """The greatest I/F to expect, over the mean albedo."""
+_REPEATING = 1.0
+"""See `Noise.repeating`. Measured on renders: it hardly depends on the binning or on the shape's facets."""
 
 
-def _model(mission: OrbitMission, setup: Setup) -> Model:
-    around, duration_s = setup.around, mission.orbit.duration_s
-    batch_s = duration_s / math.ceil(duration_s / (3600 * mission.filter.batch_h))
-    step_s = replace(around, field=around.field.to_degree(mission.filter.degree)).longest_step_s(setup.start)
-    return Model(
-        mission.camera.geometry,
-        setup.stations,
-        np.eye(3),
-        around.field.radius_m,
-        mission.filter.degree,
-        mission.landmarks.count,
-        solar_pressure(mission.orbit.area_to_mass_m2_kg, 1.0, 1.0),
-        around.semi_axes_m,
-        batch_s,
-        2 * math.ceil(batch_s / step_s / 2),
-    )
-
-
-def _vector(model: Model, groups: dict[str, Array | float]) -> Array:
-    vector = np.zeros(model.size)
-    for name, values in groups.items():
-        vector[model.groups[name]] = values
-    return vector
-
-
-def _true_values(mission: OrbitMission, setup: Setup, model: Model) -> Array:
-    """The parameters of the truth, with zero for the acceleration, the attitude's turns and the biases."""
-    around = setup.around
-    return _vector(
-        model,
-        {
-            "position": setup.start[:3],
-            "velocity": setup.start[3:],
-            "spin_rate": around.spin.rate,
-            "pressure": mission.orbit.pressure_coefficient,
-            "gm": around.field.gm_m3_s2,
-            "harmonics": around.field.to_degree(model.degree).coefficients[4:],
-            "ephemeris_position": around.ephemeris[:3],
-            "ephemeris_velocity": around.ephemeris[3:],
-            "landmarks": setup.catalog.position_m[: model.landmarks].ravel(),
-        },
-    )
-
-
-def _sigmas(mission: OrbitMission, model: Model) -> Array:
-    prior, radio, allowed = mission.prior, mission.radio, mission.filter.acceleration_mps2
-    return _vector(
-        model,
-        {
-            "acceleration": mission.orbit.acceleration_mps2 if allowed is None else allowed,
-            "position": prior.position_m,
-            "velocity": prior.velocity_mps,
-            "pole": math.radians(prior.pole_deg),
-            "meridian": math.radians(prior.meridian_deg),
-            "spin_rate": prior.spin_rate_rad_s,
-            "pressure": prior.pressure,
-            "gm": prior.gm_m3_s2,
-            "harmonics": prior.harmonics,
-            "ephemeris_position": 1000 * prior.ephemeris_km,
-            "ephemeris_velocity": prior.ephemeris_mps,
-            "range_bias": radio.range_bias_m,
-            "range_rate_bias": radio.range_rate_bias_mps,
-            "vlbi_bias": 1e-9 * radio.vlbi_bias_nrad,
-            "landmarks": prior.landmarks_m,
-        },
-    )
-
-
-def _treatments(mission: OrbitMission, model: Model) -> Array:
-    spans = model.groups | {
-        "ephemeris": model.span("ephemeris_position", "ephemeris_velocity"),
-        "biases": model.span("range_bias", "vlbi_bias"),
-    }
-    treatment = np.full(model.size, ESTIMATE)
-    for names, chosen in ((mission.filter.consider, CONSIDER), (mission.filter.hold, HOLD)):
-        for name in names:
-            treatment[spans[name]] = chosen
-    return treatment
-
-
-def _plan(mission: OrbitMission, setup: Setup, ephemeris: Array) -> Plan:
-    radio, camera, duration_s = mission.radio, mission.camera, mission.orbit.duration_s
+def _plan(mission: OrbitMission, setup: Setup, ephemeris: Array, landmarks: Catalog) -> Plan:
+    radio, duration_s = mission.radio, mission.orbit.duration_s
     schedule = Schedule(
         DAY_S / radio.passes_per_day,
         3600 * radio.pass_h,
@@ -114,46 +38,46 @@ def _plan(mission: OrbitMission, setup: Setup, ephemeris: Array) -> Plan:
         radio.vlbi_interval_s or math.inf,
         math.radians(radio.min_elevation_deg),
     )
-    interval_s, exposure_s = DAY_S / mission.landmarks.images_per_day, camera.exposure_s
-    if exposure_s == "auto":
-        albedo = mission.body.surface.albedo or (setup.onboard.albedo if setup.onboard else 1.0)
-        rate = camera.electron_rate(math.hypot(*ephemeris[:3]) / AU_M) * _BRIGHTEST * albedo
-        exposure_s = min(camera.exposure_fill * camera.sensor.capacity_e / rate, camera.max_exposure_s)
+    interval_s = DAY_S / mission.landmarks.images_per_day
+    albedo = mission.body.surface.albedo or (setup.onboard.albedo if setup.onboard else 1.0)
     return Plan(
         duration_s,
         np.arange(interval_s / 2, duration_s - 1, interval_s),
         plan_passes(setup.stations, partial(heliocentric, ephemeris), duration_s, schedule),
-        setup.catalog.normal[: mission.landmarks.count],
-        exposure_s,
+        landmarks,
+        exposure_for_ground(mission.camera, _BRIGHTEST * albedo, math.hypot(*ephemeris[:3]) / AU_M),
         mission.imaging.ideal_sigma_px,
         mission.filter.refit_days * DAY_S,
         mission.filter.iterations,
     )
 
 
-def brief(mission: OrbitMission, setup: Setup, rng: np.random.Generator) -> tuple[Navigator, Array]:
-    """A navigator that knows only the priors, and the true values of its parameters."""
-    model = _model(mission, setup)
-    truth, sigma = _true_values(mission, setup, model), _sigmas(mission, model)
-    error = sigma * rng.normal(size=model.size)
-    error[model.groups["acceleration"]] = 0  # the plant draws that
-    turns = model.span("pole", "meridian")
-    for zero_before in (turns, model.span("range_bias", "vlbi_bias")):
-        truth[zero_before] = -error[zero_before]
-    reference = turn(truth[turns]).T @ setup.around.spin.body_from_inertial(0)
-    model = replace(model, reference_from_inertial=reference)
+def _prior_catalog(true: Catalog, in_filter_m: Array, sigma_m: float, rng: np.random.Generator) -> Catalog:
+    """The further landmarks are known no better than those of the filter."""
+    further_m = rng.normal(true.position_m[len(in_filter_m) :], sigma_m)
+    covariance = np.tile(sigma_m**2 * np.eye(3), (len(true), 1, 1))
+    return replace(true, position_m=np.vstack([in_filter_m, further_m]), covariance_m2=covariance)
 
-    radio = mission.radio
-    prior = Prior(truth + error, sigma, _treatments(mission, model), mission.orbit.correlation_days * DAY_S)
+
+def brief(
+    mission: OrbitMission, setup: Setup, rng: np.random.Generator, make_filter: Callable[..., Srif] = Srif
+) -> tuple[Navigator, Array]:
+    """A navigator that knows only the priors, and the true values of its parameters."""
+    model, prior, truth = draw_prior(mission, setup, rng)
+    radio, maplets = mission.radio, None
+    if setup.onboard:
+        # Smooth normals would blur the relief that a coarse mesh still holds, and double the matches' errors.
+        surface = SurfaceConfig(law=mission.onboard.assumed_law(mission.body.surface), normals="flat")
+        maplets = Maplets(setup.onboard, mission.camera, setup.catalog, surface)
     noise = Noise(
         np.array([radio.range_sigma_m, radio.range_rate_sigma_mps, 1e-9 * radio.vlbi_sigma_nrad]),
         mission.imaging.star_tracker_arcsec * ARCSEC,
-        mission.filter.edit_sigmas,
+        mission.filter.gate_sigma,
+        _REPEATING if maplets else 0.0,
     )
-    plan = _plan(mission, setup, prior.mean[model.span("ephemeris_position", "ephemeris_velocity")])
-    other = SurfaceConfig(
-        law="lambert" if mission.body.surface.law == "lunar-lambert" else "lunar-lambert", normals="smooth"
+    in_filter_m = prior.mean[model.groups["landmarks"]].reshape(-1, 3)
+    landmarks = _prior_catalog(setup.catalog, in_filter_m, mission.prior.landmarks_m, rng)
+    plan = _plan(
+        mission, setup, prior.mean[model.span("ephemeris_position", "ephemeris_velocity")], landmarks
     )
-    onboard, surface = setup.onboard, mission.landmarks.onboard_surface or other
-    matcher = Matcher(onboard, mission.camera, setup.catalog, surface) if onboard else None
-    return Navigator(OrbitFit(model, prior, noise), plan, matcher), truth
+    return Navigator(OrbitFit(model, prior, noise, make_filter), plan, maplets), truth

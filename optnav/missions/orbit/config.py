@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self, TypeAlias
 from pydantic import Field, NaiveDatetime, field_validator, model_validator
 
 from optnav.core.config import Config
+from optnav.evaluate.onboard import LandmarkModelConfig
 from optnav.missions.mission import Mission
-from optnav.render.reflectance import SurfaceConfig
 
 DAY_S = 86_400.0
 Group: TypeAlias = Literal[
@@ -34,12 +34,8 @@ class OrbitConfig(Config):
     """Longitude of the ascending node."""
     periapsis_deg: float = 0.0
     """From the node to periapsis."""
-    anomaly_deg: float = 0.0
-    """True anomaly."""
-    area_to_mass_m2_kg: float = Field(0.01, ge=0, le=10)
-    """The craft's cross-section to sunlight, over its mass."""
-    pressure_coefficient: float = Field(1.6, ge=0, le=10)
-    """1 for a black craft, plus its reflectivity."""
+    true_anomaly_deg: float = 0.0
+    """From periapsis to the craft."""
     acceleration_mps2: float = Field(1e-9, ge=0, le=1e-3)
     """The true unmodeled acceleration, a Gauss-Markov process on each inertial axis (1σ)."""
     correlation_days: float = Field(2.0, ge=1e-6, le=1e6)
@@ -55,6 +51,17 @@ class OrbitConfig(Config):
     @property
     def duration_s(self) -> float:
         return self.days * DAY_S
+
+
+class CraftConfig(Config):
+    """The craft, as solar pressure feels it."""
+
+    mass_kg: float = Field(1000.0, ge=1e-3, le=1e9)
+    """Only the area over the mass matters."""
+    area_m2: float = Field(10.0, ge=0, le=1e6)
+    """Toward the Sun."""
+    pressure_coefficient: float = Field(1.6, ge=0, le=10)
+    """1 for a black craft, plus its reflectivity."""
 
 
 class AsteroidConfig(Config):
@@ -82,8 +89,8 @@ class AsteroidConfig(Config):
     """Longitude of the ascending node."""
     periapsis_deg: float = 178.799
     """From the node to perihelion."""
-    anomaly_deg: float = 188.66
-    """True anomaly."""
+    true_anomaly_deg: float = 188.66
+    """From perihelion to the body."""
 
 
 class StationConfig(Config):
@@ -143,10 +150,6 @@ class LandmarksConfig(Config):
     """Landmarks that are measured when in view, and triangulated after the fit."""
     images_per_day: float = Field(60.0, gt=0, le=1440)
     """Evenly spaced."""
-    onboard_facet_ratio: float = Field(0.25, gt=0, le=1)
-    """The onboard shape's facets, over the true shape's."""
-    onboard_surface: SurfaceConfig | None = None
-    """How the onboard shape reflects light. Default: lunar-Lambert, or Lambert where that is the true law."""
 
 
 class PriorConfig(Config):
@@ -168,8 +171,8 @@ class PriorConfig(Config):
     """Of GM."""
     harmonics: Sigma = 1e-3
     """Of each normalized coefficient."""
-    landmarks_m: Sigma = 100.0
-    """Of each landmark."""
+    landmarks_m: Sigma = 62.7
+    """Of each landmark. The default makes the mean distance from the truth 100 m."""
     ephemeris_km: float = Field(10.0, ge=0, le=1e5)
     """Of the body's position from the Sun."""
     ephemeris_mps: float = Field(0.1, ge=0, le=100)
@@ -193,7 +196,7 @@ class FilterConfig(Config):
     """The longest time between fits, which aim the camera."""
     iterations: int = Field(30, ge=1, le=1000)
     """A final fit that has not converged after this many fails its run."""
-    edit_sigmas: float = Field(4.0, ge=2)
+    gate_sigma: float = Field(4.0, ge=2)
     """A residual beyond this many σ is left out."""
 
     @model_validator(mode="after")
@@ -208,8 +211,10 @@ class OrbitMission(Mission):
 
     kind: str = "orbit"
     orbit: OrbitConfig = OrbitConfig()
+    craft: CraftConfig = CraftConfig()
     asteroid: AsteroidConfig = AsteroidConfig()
     radio: RadioConfig = RadioConfig()
     landmarks: LandmarksConfig = LandmarksConfig()
+    onboard: LandmarkModelConfig = LandmarkModelConfig()
     prior: PriorConfig = PriorConfig()
     filter: FilterConfig = FilterConfig()

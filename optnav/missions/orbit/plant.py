@@ -9,9 +9,9 @@ from optnav.core.arrays import Array
 from optnav.dynamics.heliocentric import heliocentric
 from optnav.dynamics.orbiter import propagate_orbit
 from optnav.missions.imaging import Pose
-from optnav.missions.orbit.config import DAY_S, OrbitMission
-from optnav.missions.orbit.setup import Setup
-from optnav.missions.run import Run, RunFailed
+from optnav.missions.orbit.config import DAY_S
+from optnav.missions.orbit.setup import OrbitRun
+from optnav.missions.run import RunFailed
 from optnav.navigation.radio import Samples, predict_radio
 from optnav.navigation.signals import Command
 
@@ -28,7 +28,7 @@ def gauss_markov(rng: np.random.Generator, steps: int, decay: float) -> Array:
 class Orbiter:
     """The craft coasts, so its whole orbit and all radio samples are made at the start."""
 
-    def __init__(self, run: Run[OrbitMission, Setup], samples: Samples, biases: Array, sigma: Array) -> None:
+    def __init__(self, run: OrbitRun, samples: Samples, biases: Array, sigma: Array) -> None:
         config, setup = run.mission.orbit, run.setup
         self.around, duration_s = setup.around, config.duration_s
         steps = math.ceil(duration_s / self.around.longest_step_s(setup.start))

@@ -1,20 +1,23 @@
 """The orbit that fits all data so far: sweeps of the filter, repeated and edited until nothing changes."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.navigation.orbit.editing import edited, variance_factor
 from optnav.navigation.orbit.measurements import PIXEL, Marks, Rows, pixel_rows, radio_rows
 from optnav.navigation.orbit.model import Model, Motion
 from optnav.navigation.orbit.sweep import ESTIMATE, Prior, Spread, sweep
 from optnav.navigation.radio import Samples
+from optnav.navigation.srif import Srif
 
 _SETTLED = 0.05
 """The largest correction, in σ, of a fit that has converged."""
 _READMITTING = 4
 """After this many iterations an edited measurement stays out, or those at the limit would come and go forever."""
-_MEDIAN_OF_NORMAL = 0.6745
 
 
 class Diverged(ArithmeticError):
@@ -28,8 +31,19 @@ class Noise:
     radio_sigma: Array
     """Of range, range rate and VLBI."""
     tracker_sigma: float
-    edit_sigmas: float
+    gate_sigma: float
     """Residuals beyond this are left out; infinite keeps all."""
+    repeating: float = 0.0
+    """The σ of the error that all sightings of a landmark share, over that of the error that they do not.
+
+    A template that is not quite the ground finds a point beside the landmark, the same in every picture. The
+    fit takes that point for the landmark, with no residual to show for it, however many sightings it has.
+    """
+
+    def repeating_m(self, by_landmark: Array) -> float:
+        """That σ on each axis, from the partials `(rows, 3)` of a landmark's pixels in units of their noise."""
+        weight = float(np.square(by_landmark).sum())
+        return self.repeating * math.sqrt(len(by_landmark) / weight) if weight else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,27 +61,20 @@ class Solution:
     iterations: int
     converged: bool
 
-
-def robust_scale(residuals: Array) -> float:
-    """The σ of residuals that claim a σ of 1, by their median, but never less than claimed."""
-    return max(float(np.median(np.abs(residuals))) / _MEDIAN_OF_NORMAL, 1.0) if len(residuals) else 1.0
-
-
-def edited(residuals: Array, sources: Array, sigmas: float) -> Array:
-    """Which residuals to keep. Each source has its own scale, so that a blunder that drags its landmark or
-    its pass does not take the good measurements out with it."""
-    kept = np.ones(len(residuals), bool)
-    for source in np.unique(sources):
-        own = np.flatnonzero(sources == source)
-        kept[own] = np.abs(residuals[own]) <= sigmas * robust_scale(residuals[own])
-    return kept
+    @property
+    def landmark_roots(self) -> Array:
+        """`(landmarks, 3, unit errors)`."""
+        count = self.motion.model.landmarks
+        return self.root.constant[-3 * count :].reshape(count, 3, -1)
 
 
 class OrbitFit:
     """Keeps the latest estimate, so that a longer arc starts from the fit of the shorter one."""
 
-    def __init__(self, model: Model, prior: Prior, noise: Noise) -> None:
-        self.prior, self.noise = prior, noise
+    def __init__(
+        self, model: Model, prior: Prior, noise: Noise, make_filter: Callable[..., Srif] = Srif
+    ) -> None:
+        self.prior, self.noise, self._make_filter = prior, noise, make_filter
         self.motion = Motion(model, prior.mean, np.zeros((1, 3)))
         self._kept = [np.ones(0, bool), np.ones(0, bool)]  # radio rows, and pixel rows
         self._pixel_scale = 1.0
@@ -81,12 +88,27 @@ class OrbitFit:
         while not converged and iteration < iterations:
             iteration += 1
             rows, kept = self._linearized(samples, values, marks)
-            step, root = sweep(self.motion, self.prior, rows, kept)
+            step, root = sweep(self.motion, self.prior, rows, kept, self._make_filter)
             after = rows.residual - step.mapped(rows.partials, self.motion.model.batch_of(rows.time_s))
             rows, scale = rows._replace(residual=after), self._pixel_scale
             size = self._correct(step, root)
             converged = self._edit(rows, kept, iteration <= _READMITTING) and size < _SETTLED
+        if self.noise.repeating:
+            root = root.widened(self._repeating_sigma(rows, kept))
         return Solution(self.motion, root, rows, kept, scale, iteration, converged)
+
+    def _repeating_sigma(self, rows: Rows, kept: Array) -> Array:
+        """For each landmark's coordinates. Where the prior is the tighter, the fit follows the matches less."""
+        model, pixels = self.motion.model, kept & (rows.kind == PIXEL)
+        own = model.groups["landmarks"]
+        sigma = np.zeros((model.landmarks, 3))
+        for landmark in np.unique(rows.source[pixels]):
+            first = own.start + 3 * landmark
+            sigma[landmark] = self.noise.repeating_m(
+                rows.partials[pixels & (rows.source == landmark), first : first + 3]
+            )
+        prior = np.where(self.prior.treated(ESTIMATE), self.prior.sigma, 0)[own]
+        return np.asarray(sigma.ravel() * prior / (np.hypot(sigma.ravel(), prior) + 1e-300))
 
     def _linearized(self, samples: Samples, values: Array, marks: Marks) -> tuple[Rows, Array]:
         marks = marks._replace(covariance_px2=marks.covariance_px2 * self._pixel_scale**2)
@@ -119,11 +141,19 @@ class OrbitFit:
         """Choose the rows and the pixels' weight for the next sweep. True if they stay as they were."""
         pixels = rows.kind == PIXEL
         residuals = rows.residual / np.sqrt(1 + np.square(rows.by_attitude).sum(axis=1))
-        keep = edited(residuals, (PIXEL + 1) * rows.source + rows.kind, self.noise.edit_sigmas)
+        keep = edited(residuals, (PIXEL + 1) * rows.source + rows.kind, self.noise.gate_sigma)
         keep &= kept | readmit
         self._kept = [keep[~pixels], np.repeat(keep[pixels].reshape(-1, 2).all(axis=1), 2)]
-        scale = robust_scale(residuals[pixels] * self._pixel_scale)
+        scale = self._scale_of(residuals[pixels][self._kept[1]], rows.source[pixels][self._kept[1]])
         steady = abs(scale / self._pixel_scale - 1) < 0.05
         if not steady:
             self._pixel_scale = scale
         return steady and np.array_equal(np.concatenate(self._kept), kept)
+
+    def _scale_of(self, residuals: Array, landmarks: Array) -> float:
+        """The factor on the pixels' stated σ that their residuals call for."""
+        estimated, model = self.prior.treated(ESTIMATE), self.motion.model
+        absorbed = estimated[model.span("position", "pole")].sum()
+        if estimated[model.groups["landmarks"]].all():
+            absorbed += np.minimum(np.bincount(landmarks), 3).sum()
+        return math.sqrt(variance_factor(residuals * self._pixel_scale, absorbed, self.noise.gate_sigma))

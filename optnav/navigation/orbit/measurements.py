@@ -24,6 +24,18 @@ class Marks(NamedTuple):
     covariance_px2: Array
 
     @classmethod
+    def of(
+        cls, time_s: float, attitude: Array, landmark: Array, pixel: Array, covariance_px2: Array
+    ) -> "Marks":
+        """Those of one picture."""
+        count = len(landmark)
+        attitudes, covariances = (
+            np.tile(attitude, (count, 1, 1)),
+            np.broadcast_to(covariance_px2, (count, 2, 2)),
+        )
+        return cls(np.full(count, time_s), attitudes, landmark, pixel, covariances)
+
+    @classmethod
     def joined(cls, parts: "list[Marks]") -> "Marks":
         none = np.empty(0), np.empty((0, 3, 3)), np.empty(0, int), np.empty((0, 2)), np.empty((0, 2, 2))
         return cls(*map(np.concatenate, zip(none, *parts, strict=True)))

@@ -1,6 +1,7 @@
 """One pass of the filter and smoother over all batches, about a given motion."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,6 +56,14 @@ class Spread:
             result[own] += partials[own, :MOVING] @ self.moving[batch]
         return result
 
+    def widened(self, sigma: Array) -> "Spread":
+        """A root, with a further independent error in each of the last parameters."""
+        more = np.zeros((len(self.constant), len(sigma)))
+        more[-len(sigma) :] = np.diag(sigma)
+        return Spread(
+            np.pad(self.moving, [(0, 0), (0, 0), (0, len(sigma))]), np.hstack([self.constant, more])
+        )
+
 
 def _considered_noise(prior: Prior, pushes: Array, decay: float) -> Array:
     """`(batches + 1, 9, k)`: the moving parameters by the k unit draws of an acceleration that is considered."""
@@ -79,7 +88,9 @@ def _decorrelated(rows: Rows, own: Array, system: Array) -> Array:
     return system
 
 
-def sweep(motion: Motion, prior: Prior, rows: Rows, kept: Array) -> tuple[Spread, Spread]:
+def sweep(
+    motion: Motion, prior: Prior, rows: Rows, kept: Array, make_filter: Callable[..., Srif] = Srif
+) -> tuple[Spread, Spread]:
     """The corrections to a motion from the rows that are `kept`, and the root of their covariance."""
     model, estimated = motion.model, prior.treated(ESTIMATE)
     decay, pushes = math.exp(-model.batch_s / prior.correlation_s), np.diff(motion.pushes, axis=0)
@@ -90,7 +101,7 @@ def sweep(motion: Motion, prior: Prior, rows: Rows, kept: Array) -> tuple[Spread
     columns, draws = np.append(solved, considered), noise.shape[2]
     offset = prior.mean - np.append(motion.accelerations_m_s2[0], motion.values[3:])
     sigma = np.where(estimated, prior.sigma, _PINNED)
-    srif = Srif(
+    srif = make_filter(
         np.append(np.where(estimated, offset, 0)[solved], np.zeros(len(considered) + draws)),
         np.concatenate([sigma[solved], prior.sigma[considered], np.ones(draws)]),
         len(considered) + draws,

@@ -3,7 +3,8 @@
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.navigation.orbit.fit import Noise, Solution, edited
+from optnav.navigation.orbit.editing import edited
+from optnav.navigation.orbit.fit import Noise, Solution
 from optnav.navigation.orbit.measurements import Marks, project_marks, whitening
 from optnav.navigation.srif import Estimate
 
@@ -28,13 +29,13 @@ def _crossing(across: Array) -> bool:
     return len(across) >= _LEAST_SIGHTINGS and np.linalg.eigvalsh(across.mean(axis=0))[0] > _LEAST_PARALLAX**2
 
 
-def _gain(design: Array, residual: Array, edit_sigmas: float) -> tuple[Array, Array]:
+def _gain(design: Array, residual: Array, gate_sigma: float) -> tuple[Array, Array]:
     """The least-squares gain after editing, and which sightings it uses."""
     kept = np.ones(len(residual) // 2, bool)
     for _ in range(_ROUNDS):
         used, gain = kept, np.linalg.pinv(design * np.repeat(kept, 2)[:, None])
         after = residual - design @ (gain @ residual)
-        kept = np.asarray(edited(after, np.zeros(len(after)), edit_sigmas).reshape(-1, 2).all(axis=1))
+        kept = np.asarray(edited(after, np.zeros(len(after)), gate_sigma).reshape(-1, 2).all(axis=1))
         if np.array_equal(kept, used):
             break
     return gain, used
@@ -43,7 +44,7 @@ def _gain(design: Array, residual: Array, edit_sigmas: float) -> tuple[Array, Ar
 def triangulate(solution: Solution, marks: Marks, noise: Noise) -> dict[int, Estimate]:
     """The position of each landmark that its sightings alone can fix, with no prior.
 
-    The covariance has the pixels' and star tracker's noise, and the errors of the orbit and the spin.
+    The covariance has the pixels' and star tracker's errors, and those of the orbit and the spin.
     """
     origins, across = _lines_of_sight(solution, marks)
     guesses = np.full((len(across), 3), np.nan)
@@ -63,9 +64,11 @@ def triangulate(solution: Solution, marks: Marks, noise: Noise) -> dict[int, Est
     residuals, placed = whiten @ (marks.pixel - shown.pixel)[..., None], {}
     for landmark in np.unique(marks.landmark).tolist():
         own = np.flatnonzero(marks.landmark == landmark)
-        gain, used = _gain(design[own].reshape(-1, 3), residual := residuals[own].ravel(), noise.edit_sigmas)
+        gain, used = _gain(design[own].reshape(-1, 3), residual := residuals[own].ravel(), noise.gate_sigma)
         if _crossing(across[own[used]]):
             batches = np.repeat(solution.motion.model.batch_of(marks.time_s[own]), 2)
             shared = solution.root.mapped(by_motion[own].reshape(2 * len(own), -1), batches)
-            placed[landmark] = Estimate(guesses[own[0]] + gain @ residual, np.hstack([-gain @ shared, gain]))
+            repeating = noise.repeating_m(design[own[used]].reshape(-1, 3)) * np.eye(3)
+            root = np.hstack([-gain @ shared, gain, repeating])
+            placed[landmark] = Estimate(guesses[own[0]] + gain @ residual, root)
     return placed

@@ -8,14 +8,15 @@ from optnav.core.constants import AU_M
 from optnav.dynamics.earth import Stations
 from optnav.dynamics.relative import solar_pressure
 from optnav.geometry import Camera
-from optnav.geometry.rotations import look_along, random_rotation, rotation
-from optnav.navigation.orbit.aiming import Aim, expected_pose
+from optnav.geometry.rotations import look_along, random_rotation, rotation, unit
 from optnav.navigation.orbit.fit import Noise, OrbitFit
 from optnav.navigation.orbit.measurements import PIXEL, Marks, Rows, pixel_rows, project_marks, radio_rows
 from optnav.navigation.orbit.model import Model, Motion
+from optnav.navigation.orbit.recognition import forecast
 from optnav.navigation.orbit.sweep import CONSIDER, ESTIMATE, HOLD, Prior, sweep
 from optnav.navigation.orbit.triangulate import triangulate
 from optnav.navigation.radio import Samples, predict_radio
+from optnav.vision.landmarks import Catalog
 
 BATCHES, BATCH_S, LANDMARKS = 4, 10_000.0, 4
 RNG = np.random.default_rng(3)
@@ -175,17 +176,41 @@ def test_triangulation_finds_what_the_filter_found_and_needs_parallax(blundered)
     np.testing.assert_allclose(placed[1].sigma, in_filter, rtol=0.1)
 
 
-def test_the_covariance_of_an_expected_pose_follows_the_parameters(blundered):
-    solution, aim, anchor = blundered[0], Aim(5000.0, look_along([1, 2, 3]), 2), np.array([1.0, 2, 3])
+def test_the_covariance_of_a_forecast_follows_the_parameters(blundered):
+    times = np.array([5000.0])
+    craft, attitude = TRUTH.orbit.at(times)[0, :3], TRUTH.around.body_from_inertial(times)[0]
+    normal = attitude @ unit(unit(craft) + unit(TRUTH.around.sun_m(times)[0]))
+    known = Catalog.of(np.full((LANDMARKS + 1, 3), 500.0), [normal] * (LANDMARKS + 1), 100, 20)
     step = 0.01 * SIGMA * np.random.default_rng(2).normal(size=MODEL.size) * (np.arange(MODEL.size) >= 3)
-    root = replace(solution.root, moving=step[None, :9, None], constant=step[9:, None])
+    root = replace(blundered[0].root, moving=step[None, :9, None], constant=step[9:, None])
     here, there = (
-        expected_pose(replace(solution, motion=motion, root=root), aim, aim.camera_from_inertial, anchor)
+        forecast(replace(blundered[0], motion=motion, root=root), known, 5000.0, look_along(-craft), 0.0)
         for motion in (TRUTH, replace(TRUTH, values=VALUES + step))
     )
-    turn = (there.view.camera_from_body @ here.view.camera_from_body.T)[[2, 0, 1], [1, 2, 0]]
-    moved = np.append(there.view.position_body_m - here.view.position_body_m, turn)
-    np.testing.assert_allclose(here.covariance, np.outer(moved, moved), rtol=2e-3)
+    moved = (there.pixel - here.pixel).ravel()
+    assert len(here.rows) == LANDMARKS + 1
+    np.testing.assert_allclose(here.covariance_px2, np.outer(moved, moved), rtol=5e-3)
+    # Only the landmark outside the filter keeps its prior: 20 m, at the range, in pixels.
+    sigma_px = np.sqrt(here.unfitted_px2[:, 0, 0])
+    np.testing.assert_allclose(sigma_px, [0] * LANDMARKS + [20 * 1500 / here.views[-1].range_m], rtol=0.02)
+
+
+def test_an_error_that_repeats_leaves_no_residual_and_must_be_allowed_for(exact):
+    samples, values, marks = exact
+    offsets = np.array([[3.0, -5, 4], [-4, 4, 2], [5, 1, -4], [-3, -3, -5]])  # the pixels' σ is about 4 m
+    seen = TRUTH["landmarks"].reshape(-1, 3) + offsets
+    marks = marks._replace(pixel=project_marks(TRUTH, marks, seen[marks.landmark]).pixel)
+    prior = replace(PRIOR, sigma=np.where(np.arange(MODEL.size) < MODEL.size - 12, SIGMA / 1000, SIGMA))
+    scores = []
+    for repeating in (0.0, 1.0):
+        noise = replace(NOISE, tracker_sigma=0.0, repeating=repeating)
+        solution = OrbitFit(MODEL, prior, noise).solve(samples, values, marks, BATCHES, 30)
+        assert np.abs(solution.rows.residual).max() < 0.1
+        error = (solution.motion["landmarks"] - TRUTH["landmarks"]).reshape(-1, 3)
+        placed = triangulate(solution, marks, noise)
+        sigmas = np.linalg.norm(solution.landmark_roots, axis=2), [found.sigma for found in placed.values()]
+        scores.append(np.square(error / np.array(sigmas)).mean(axis=(1, 2)))
+    assert (scores[0] > 8).all() and (np.abs(scores[1] - 1) < 0.4).all()
 
 
 @pytest.mark.parametrize("seed", [113, 145])
