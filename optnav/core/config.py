@@ -1,6 +1,7 @@
 """Configuration: read from TOML, overridden by dotted keys, and validated once."""
 
 import copy
+import datetime
 import typing
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -52,6 +53,8 @@ def anchor_paths(value: Any, folder: Path, key: str = "", is_path: bool = False)
         return {k: anchor_paths(v, folder, key if inherit else k, is_file) for k, v in value.items()}
     if isinstance(value, list | tuple):
         return [anchor_paths(item, folder, key, is_file) for item in value]
+    if isinstance(value, datetime.date | datetime.time):  # typed without quotes; JSON must be able to hold it
+        return value.isoformat()
     if isinstance(value, Path) or (
         isinstance(value, str) and value and (is_file or (name in _NAME_OR_PATH and looks_like_path(value)))
     ):

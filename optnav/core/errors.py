@@ -14,7 +14,10 @@ class InputError(ValueError):
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known word, or lists them all when none is near."""
     names = sorted(known)
-    near = difflib.get_close_matches(word.lower(), names, n=1, cutoff=0.5)
+    longer = [name for name in names if name.startswith(word.lower())]
+    near = (
+        longer if len(longer) == 1 else difflib.get_close_matches(word.lower()[:200], names, n=1, cutoff=0.5)
+    )
     return f"Did you mean '{near[0]}'?" if near else f"Known: {', '.join(names) or 'none'}."
 
 

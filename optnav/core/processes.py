@@ -23,7 +23,7 @@ from typing import IO, Any, TypeAlias
 import cloudpickle
 
 from optnav.core.batch import Outcome, run_batch
-from optnav.core.threads import limit_threads
+from optnav.core.threads import available_cores, limit_threads
 
 _ONE_THREAD = (
     "OMP_NUM_THREADS",
@@ -107,9 +107,10 @@ def _start(module: str = __name__) -> _Process:
 
 
 @contextlib.contextmanager
-def head_start(count: int, module: str) -> Iterator[None]:
-    """Start workers now, to import a module while this process does. The next pool takes them over."""
-    _early.extend(_start(module) for _ in range(count))
+def head_start(workers: int | None, module: str) -> Iterator[None]:
+    """Have all but one of a job's workers import a module while this process gets ready. Its pool takes them over."""
+    count = min(workers or 1, max(available_cores(), 2)) - 1
+    _early.extend(_start(module) for _ in range(count - len(_early)))
     try:
         yield
     finally:

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from optnav.core.errors import InputError, log
-from optnav.core.folder import OutputFolder, open_folder, write_stream, writing
+from optnav.core.folder import JOURNAL, OutputFolder, open_folder, write_stream, writing
 from optnav.core.output import write_files
+from optnav.core.processes import head_start
 from optnav.core.workers import spread
 from optnav.datasets import layout
 from optnav.datasets.frames import Frames
@@ -49,7 +50,7 @@ def _bytes_per_frame(sampler: Sampler, count: int) -> float:
     """From a few frames, which also shows most faults of a recipe before anything is written."""
     frames = sampler.frames
     span = min(count, frames.frames_per_body) if frames.bodies_vary else count  # a new body takes seconds
-    probes = min(_PROBES, 1 + count // 50, span)
+    probes = min(_PROBES, 1 + count // 200, span)
     total = 0
     for probe in range(probes):
         row, files = sampler.files((2 * probe + 1) * span // (2 * probes))
@@ -90,6 +91,14 @@ def _write_frame(sampler: Sampler, folder: Path, index: int) -> str:
     return json.dumps(row, allow_nan=False)
 
 
+def _unjournaled(path: Path) -> int:
+    """The frames of a set that was copied without its journal. All are made again, so that none is dropped."""
+    if (path / JOURNAL).exists() or not (path / layout.METADATA).is_file():
+        return 0
+    with writing(path), (path / layout.METADATA).open("rb") as file:
+        return sum(1 for line in file if line.strip())
+
+
 def _restore_metadata(folder: OutputFolder) -> None:
     """Also where it is a link, so that no row is appended to a file elsewhere."""
     path = folder.path / layout.METADATA
@@ -121,20 +130,10 @@ def _fill(
                         file.write(f"{row}\n".encode())
 
 
-def generate_dataset(
-    recipe: Recipe,
-    out: str | Path,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    law: Law | None = None,
-    backend: str = "numba",
+def _generate(
+    recipe: Recipe, path: Path, workers: int | None, scheduler: str | None, law: Law | None, backend: str
 ) -> Generated:
-    """Make whatever frames of the recipe the folder `out` lacks, or holds damaged. Progress goes to stderr.
-
-    The files do not depend on `workers`, on a Dask `scheduler`, or on how often the job was stopped.
-    """
-    start, path = time.perf_counter(), Path(out).expanduser().absolute()
+    start = time.perf_counter()
     sampler = Sampler(frames := Frames(recipe, law=law, backend=backend))
     frames.check_files()
     _warn_of_gaps(frames)
@@ -145,7 +144,7 @@ def generate_dataset(
     law_name = None if law is None else f"{named.__module__}:{named.__qualname__}"
     settings = {"recipe": recipe, "backend": backend, "law": law_name}
     with open_folder(
-        path, layout.KIND, layout.FORMAT_VERSION, settings, len(frames),
+        path, layout.KIND, layout.FORMAT_VERSION, settings, max(len(frames), _unjournaled(path)),
         free=["recipe.dataset.count"], extra={"conventions": layout.CONVENTIONS},
     ) as opened:  # fmt: skip
         damaged = array(
@@ -167,3 +166,20 @@ def generate_dataset(
     return Generated(
         path, opened.count, len(damaged) + len(missing), len(damaged), time.perf_counter() - start
     )
+
+
+def generate_dataset(
+    recipe: Recipe,
+    out: str | Path,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    law: Law | None = None,
+    backend: str = "numba",
+) -> Generated:
+    """Make whatever frames of the recipe the folder `out` lacks, or holds damaged. Progress goes to stderr.
+
+    The files do not depend on `workers`, on a Dask `scheduler`, or on how often the job was stopped.
+    """
+    with head_start(None if scheduler or law else workers, __name__):
+        return _generate(recipe, Path(out).expanduser().absolute(), workers, scheduler, law, backend)

@@ -4,7 +4,7 @@ import math
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from optnav.core.arrays import Array
 from optnav.core.config import Config
@@ -70,6 +70,16 @@ class PathConfig(Config):
     """A SPICE frame with +z on the boresight, +x right and +y down. Default: look at the body's center."""
     aberration: Literal["NONE", "LT", "LT+S", "CN", "CN+S"] = "LT+S"
     """SPICE's correction for light time and stellar aberration."""
+
+    @field_validator("observer", "target", mode="before")
+    @classmethod
+    def _code_as_text(cls, name: Any) -> Any:
+        return str(name) if type(name) is int else name
+
+    @field_validator("kernel_files", mode="before")
+    @classmethod
+    def _one_kernel(cls, files: Any) -> Any:
+        return [files] if isinstance(files, str) else files
 
     @model_validator(mode="after")
     def _check(self) -> Self:

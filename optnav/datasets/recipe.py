@@ -133,6 +133,8 @@ class Recipe(Staging):
                 try:
                     validate(Staging, with_values(base, usual | {key.key: value}), f'vary: "{key.key}"')
                 except InputError as error:
+                    if any(f"{other} = " in str(error) for other in usual if other != key.key):
+                        break  # another line's fault, which is reported in its turn
                     loose = key.draw.normal and not key.draw.within
                     hint = " Bound the draw with within = [low, high]." if loose else ""
                     raise ValueError(f"{error}{hint}") from None

@@ -1,6 +1,6 @@
 """Poses from SPICE kernels."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, chdir
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ def sample_kernels(path: PathConfig) -> Poses:
     """
     try:
         import spiceypy as spice
-        from spiceypy.utils.exceptions import SpiceyError
+        from spiceypy.utils.exceptions import SpiceNOSUCHFILE, SpiceyError
     except ImportError:
         raise missing_extra('path.kind = "spice"', "spice") from None
     epoch = epoch_of(path)
@@ -32,11 +32,18 @@ def sample_kernels(path: PathConfig) -> Poses:
     place = "path"
     try:
         with ExitStack() as loaded:
-            for place in path.kernel_files:
+            for place in [str(Path(file).absolute()) for file in path.kernel_files]:
                 if not Path(place).is_file():
                     raise InputError(f"{place}: no such kernel file. Check path.kernel_files.")
                 loaded.callback(spice.unload, place)
-                spice.furnsh(place)
+                try:
+                    spice.furnsh(place)
+                except (
+                    SpiceNOSUCHFILE
+                ):  # archives write their meta-kernels' paths from the meta-kernel's folder
+                    spice.unload(place)
+                    loaded.enter_context(chdir(Path(place).parent))
+                    spice.furnsh(place)
             place = "path.epoch_utc"
             start = spice.str2et(epoch.isoformat())
             for row, now in enumerate(start + time_s):

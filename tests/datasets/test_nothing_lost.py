@@ -171,6 +171,9 @@ def test_verify_finds_damage_and_generating_mends_it(small, tmp_path, content_of
     assert result.records[0]["damaged"] == ["metadata.jsonl", flipped, cut]
     assert generate_dataset(load_recipe(small), tmp_path, workers=1).mended == 3
     assert content_of(tmp_path) == whole and verify_dataset(tmp_path).ok
+    (tmp_path / "journal.log").unlink()
+    assert generate_dataset(load_recipe(small, {"dataset.count": 3}), tmp_path, workers=1).made == 12
+    assert content_of(tmp_path) == whole
 
 
 def test_the_wrong_folder_is_refused_and_left_alone(small, tmp_path, cli):

@@ -169,3 +169,10 @@ def test_any_vary_table_gives_frames_or_an_input_error(vary):
         frames = Frames(validate(Recipe, {"vary": vary}, "recipe"))
         frames.check_files()
         assert frames.staging(frames.values(7)).camera.width >= 1
+
+
+def test_a_fault_is_laid_at_its_own_line(recipe_of):
+    with pytest.raises(InputError, match=r"recipe: vary: view\.phase_deg = \[0, 90\]"):
+        recipe_of({"vary.body.seed": {"choice": [1, 2]}, "vary.view.phase_deg": [0, 90]})
+    with pytest.raises(InputError, match=r"Did you mean 'dataset\.split\.validation'"):
+        recipe_of({"dataset.split.val": 0.1})

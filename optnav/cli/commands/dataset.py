@@ -34,7 +34,7 @@ def generate_command(
 
     limit_threads(workers)
     changes = [*options.overrides(settings, seed), *([f"dataset.count={count}"] if count else [])]
-    with head_start(workers - 1 if workers and not (scheduler or law) else 0, "optnav.datasets"):
+    with head_start(None if scheduler or law else workers, "optnav.datasets"):
         from optnav.datasets import generate_dataset, load_recipe
 
         loaded, plugin = load_recipe(recipe, changes), load_plugin(law) if law else None
