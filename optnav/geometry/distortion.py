@@ -47,7 +47,9 @@ def undistort(bent: Array, coefficients: Sequence[float]) -> Array:
             guess = ideal[todo]
             at = distort(guess, coefficients)
             miss = at - points[todo]
-            far = np.maximum(np.abs(miss[:, 0]), np.abs(miss[:, 1])) > 1e-12
+            size = np.maximum(np.abs(miss[:, 0]), np.abs(miss[:, 1]))
+            ideal[todo[np.isnan(size)]] = np.nan  # the steps ran off to infinity
+            far = size > 1e-12
             todo, guess, at, (mx, my) = todo[far], guess[far], at[far], miss[far].T
             if not len(todo):
                 break

@@ -82,6 +82,7 @@ def labeled_picture(dataset: SavedDataset, position: int) -> Picture:
         draw(row["center_px"] + np.array([[(-6, 0), (6, 0)], [(0, -6), (0, 6)]]) / zoom, "center")
     facts = [f"{row['index']}: {row['body_name']}", row["split"], f"{readable(row['range_m'] / 1000)} km"]
     facts += [f"phase {row['phase_deg']:.0f}°", *([f"{side} px shown"] if side < max(image.shape) else [])]
+    facts += [] if row["box_px"] else ["out of view"]
     return Picture(picture, ", ".join(facts))
 
 

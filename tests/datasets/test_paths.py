@@ -1,4 +1,7 @@
 import codecs
+import shutil
+from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -159,4 +162,16 @@ def test_spice_poses_agree_with_the_kernels_constants(recipe_of, tmp_path, data)
     assert view.sun_distance_au == pytest.approx(np.linalg.norm(sun) / 149_597_870.7)
     with pytest.raises(InputError, match=r"frame 11: SPICE\(SPKINSUFFDATA\)"):
         len(Frames(recipe_of({"path": path | {"frames": 20, "step_s": 950}})))
-    assert spice.ktotal("ALL") == 0
+    for kernel in kernels[:2]:
+        shutil.copy(kernel, tmp_path)
+    names = " ".join(f"'{kernel.name}'" for kernel in kernels)
+    (tmp_path / "all.tm").write_text(f"\\begindata\nKERNELS_TO_LOAD = ({names})\n")
+    typed = {
+        "kernel_files": tmp_path / "all.tm",
+        "observer": -93,
+        "epoch_utc": datetime(2000, 1, 1, 11, 58, 55, 816000),
+    }
+    assert np.array_equal(
+        Frames(recipe_of({"path": path | typed})).shot(2).view.position_body_m, view.position_body_m
+    )
+    assert spice.ktotal("ALL") == 0 and Path.cwd() != tmp_path

@@ -99,3 +99,21 @@ def test_a_calibration_can_neither_loop_nor_call(tmp_path, text):
     (path := tmp_path / "lens.yml").write_text(text)
     with pytest.raises(InputError, match=r"lens\.yml"):
         Scene().changed({"camera": {"calibration_file": path}})
+
+
+def test_any_lens_gives_each_pixel_its_own_ray_or_none():
+    rng, found = np.random.default_rng(0), 0
+    for terms in rng.choice([4, 5, 8, 12, 14], 60):
+        lens = rng.normal(size=terms) * 10 ** rng.uniform(-4, 1)
+        model = Camera(640, 480, *rng.uniform(300, 3000, 2), *rng.uniform(0, 480, 2), tuple(lens))
+        pixels = rng.uniform(0, 480, (20, 2))
+        rays = model.rays(pixels)
+        known = np.isfinite(rays).all(axis=1)
+        assert model.project(rays[known]) == pytest.approx(pixels[known], abs=1e-6)
+        found += known.sum()
+    assert found > 1000
+
+
+def test_one_point_projects_as_many_do():
+    model, points = Camera(640, 480, 500, 510, 300, 250), np.array([[1, 2, 5], [1, 2, 0], [1, 2, -5.0]])
+    np.testing.assert_array_equal([model.project(point) for point in points], model.project(points))

@@ -57,3 +57,16 @@ def test_a_symmetric_top_precesses_as_the_closed_form_says(time_s):
     assert spin.angular_velocity(time_s) == pytest.approx(
         [0.004 * math.cos(nutation), 0.004 * math.sin(nutation), 0.01], abs=1e-10
     )
+
+
+@given(st.floats(-7, 7), st.floats(-1.57, 1.57), st.floats(-7, 7), st.floats(-1e6, 1e6))
+def test_any_spin_is_the_iaus_three_turns(ra, dec, meridian, time_s):
+    turns = Rotation.from_euler("ZXZ", [np.pi / 2 + ra, np.pi / 2 - dec, meridian + 3e-4 * time_s])
+    attitude = Spin(ra, dec, 3e-4, meridian).body_from_inertial(time_s)
+    np.testing.assert_allclose(attitude, turns.as_matrix().T, atol=1e-12)
+
+
+@given(st.tuples(*[st.floats(-1e308, 1e308, allow_subnormal=False)] * 3))
+def test_a_turn_of_any_size_is_a_rotation(vector):
+    matrix = rotation(np.divide(vector, 2))
+    np.testing.assert_allclose(from_quaternion(to_quaternion(matrix)), matrix, atol=1e-14)

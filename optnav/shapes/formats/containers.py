@@ -73,6 +73,7 @@ def read_glb(data: bytes, path: Path) -> Contents:
     try:
         read = trimesh.load_mesh(io.BytesIO(data), file_type="glb", process=False, skip_materials=True)
         vertices, facets = np.array(read.vertices, float), np.array(read.faces)
+        vertices, facets = vertices.reshape(len(vertices), 3), facets.reshape(len(facets), 3)
     except Exception as error:  # trimesh has no error type of its own
         raise InputError(f"{path}: a damaged or compressed glTF: {error}. Export it as OBJ.") from None
     return Contents(vertices, _checked(path, vertices, facets, 0), seams=True)
