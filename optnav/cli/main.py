@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import logging
 import pkgutil
 import sys
@@ -60,6 +61,9 @@ def main(arguments: list[str] | None = None) -> None:
 
 def run() -> None:
     """The console script: `main`, with the garbage collector kept out of the imports and the exit."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Windows would write a file in its legacy code page, which lacks Greek letters and which TOML forbids.
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     gc.set_threshold(100_000)
     try:
         main()

@@ -14,9 +14,12 @@ F = TypeVar("F", bound=Callable[..., Any])
 class _LeanCache(FunctionCache):  # type: ignore[misc]
     """Loads compiled code without first importing all of Numba's compiler, which takes about a second."""
 
+    counts_references = True
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            rtsys.initialize(target_context)
+            if self.counts_references:
+                rtsys.initialize(target_context)
             return self._load_overload(sig, target_context)
         except Exception:  # this leans on Numba's internals, so any surprise takes the usual way
             return super().load_overload(sig, target_context)
@@ -28,6 +31,7 @@ def _compiled(function: F, nogil: bool = True, **options: Any) -> F:
     # Numba caches beside the source, or else in the user's cache folder. With neither writable, it raises.
     with contextlib.suppress(RuntimeError):
         dispatcher._cache = _LeanCache(function)
+        dispatcher._cache.counts_references = options.get("_nrt", True)
     return cast(F, dispatcher)
 
 
@@ -36,9 +40,14 @@ def kernel(function: F) -> F:
     return _compiled(function)
 
 
+def bare_kernel(function: F) -> F:
+    """A `kernel` that makes no array. It counts no references, so it compiles, starts and runs sooner."""
+    return _compiled(function, _nrt=False)
+
+
 def brief_kernel(function: F) -> F:
-    """A `kernel` that keeps the GIL, since it is over sooner than another thread could be woken."""
-    return _compiled(function, nogil=False)
+    """A `bare_kernel` that keeps the GIL, since it is over sooner than another thread could be woken."""
+    return _compiled(function, nogil=False, _nrt=False)
 
 
 def fast_kernel(function: F) -> F:

@@ -18,6 +18,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from optnav.core.arrays import Array
 
 WIDTH = 8
+RUN = 64
+"""The numbers that `add_weighted` sums at a time."""
 
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any
@@ -51,9 +53,9 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
 
 
-def _repeat(builder: Any, value: Any) -> Any:
+def _repeat(builder: Any, value: Any, times: int = WIDTH) -> Any:
     one = builder.insert_element(ir.Constant(ir.VectorType(value.type, 1), None), value, _INT(0))
-    return _shuffle(builder, one, one, [0] * WIDTH)
+    return _shuffle(builder, one, one, [0] * times)
 
 
 def _widen(builder: Any, values: Any) -> Any:
@@ -187,6 +189,17 @@ def _place(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any
     return cgutils.get_item_pointer(context, builder, kind, view, index), kind.dtype
 
 
+def _indices(context: Any, builder: Any, value: Any, kind: Any) -> list[Any]:
+    """Eight integers: those in lanes, or one and the seven that follow it."""
+    if kind != _LANES:
+        first = context.cast(builder, value, kind, types.intp)
+        return [builder.add(first, first.type(lane)) for lane in range(WIDTH)]
+    numbers = _as_vector(context, builder, value, kind, types.int32)
+    return [
+        builder.zext(builder.extract_element(numbers, _INT(lane)), cgutils.intp_t) for lane in range(WIDTH)
+    ]
+
+
 def _read(context: Any, builder: Any, address: Any, dtype: Any, span: int = WIDTH) -> Any:
     kind = ir.VectorType(context.get_data_type(dtype), span)
     return builder.load(builder.bitcast(address, kind.as_pointer()), align=1)
@@ -266,6 +279,20 @@ def prefetch(typing: Any, table: Any, row: Any) -> Any:
 
 
 @intrinsic  # type: ignore[untyped-decorator]
+def take(typing: Any, array: Any, index: Any) -> Any:
+    """Eight scattered elements of a flat float64 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        view, found = context.make_array(array)(context, builder, values[0]), ir.Constant(_VECTOR, None)
+        for lane, place in enumerate(_indices(context, builder, values[1], index)):
+            _check(context, builder, array, view, [place], 1)
+            found = builder.insert_element(found, builder.load(builder.gep(view.data, [place])), _INT(lane))
+        return found
+
+    return _LANES(array, index), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
 def rows(typing: Any, table: Any, index: Any) -> Any:
     """The four columns of eight rows of an `(n, 4)` table. `index` is lanes, or the first of eight in a row.
 
@@ -273,33 +300,54 @@ def rows(typing: Any, table: Any, index: Any) -> Any:
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        found, scattered = [], index == _LANES
-        numbers = _as_vector(context, builder, values[1], index, types.int32) if scattered else None
-        view = context.make_array(table)(context, builder, values[0])
-        for lane in range(WIDTH):
-            if scattered:
-                row = builder.zext(builder.extract_element(numbers, _INT(lane)), cgutils.intp_t)
-            else:
-                row = builder.add(context.cast(builder, values[1], index, types.intp), cgutils.intp_t(lane))
+        view, found = context.make_array(table)(context, builder, values[0]), []
+        for row in _indices(context, builder, values[1], index):
             _check(context, builder, table, view, [row, row.type(0)], 4)
             found.append(
                 _read(
                     context, builder, builder.gep(view.data, [builder.shl(row, row.type(2))]), table.dtype, 4
                 )
             )
-        pairs = [_shuffle(builder, *found[k : k + 2], list(range(8))) for k in range(0, WIDTH, 2)]
+        pairs = [_shuffle(builder, found[k], found[k + 1], list(range(8))) for k in range(0, WIDTH, 2)]
         halves = [
             [
-                _shuffle(builder, *pairs[k : k + 2], [c + n for n in (0, 4, 8, 12, 1, 5, 9, 13)])
+                _shuffle(builder, pairs[k], pairs[k + 1], [c + n for n in (0, 4, 8, 12, 1, 5, 9, 13)])
                 for k in (0, 2)
             ]
             for c in (0, 2)
         ]
         columns = [
-            _widen(builder, _shuffle(builder, *half, [c + n for n in (0, 1, 2, 3, 8, 9, 10, 11)]))
+            _widen(builder, _shuffle(builder, half[0], half[1], [c + n for n in (0, 1, 2, 3, 8, 9, 10, 11)]))
             for half in halves
             for c in (0, 4)
         ]
         return context.make_tuple(builder, signature.return_type, columns)
 
     return types.UniTuple(_LANES, 4)(table, index), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def add_weighted(
+    typing: Any, out: Any, to: Any, source: Any, at: Any, offsets: Any, weights: Any, terms: Any
+) -> Any:
+    """`out[to : to + RUN] += weights[n] * source[at + offsets[n] :][:RUN]` for each `n < terms`, all in float32."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def address(argument: int, index: Any, span: int) -> Any:
+            view = context.make_array(signature.args[argument])(context, builder, values[argument])
+            _check(context, builder, signature.args[argument], view, [index], span)
+            return builder.gep(view.data, [index])
+
+        target = address(0, values[1], RUN)
+        total = cgutils.alloca_once_value(builder, _read(context, builder, target, types.float32, RUN))
+        with cgutils.for_range(builder, values[6]) as loop:
+            first = address(2, builder.add(values[3], builder.load(address(4, loop.index, 1))), RUN)
+            weight = _repeat(builder, builder.load(address(5, loop.index, 1)), RUN)
+            term = builder.fmul(
+                weight, _read(context, builder, first, types.float32, RUN), flags=["contract"]
+            )
+            builder.store(builder.fadd(builder.load(total), term, flags=["contract"]), total)
+        _write(builder, target, builder.load(total))
+
+    singles, whole = types.float32[::1], types.intp
+    return types.void(singles, whole, singles, whole, whole[::1], singles, whole), generate

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import inline_kernel, kernel
+from optnav.core.compiled import bare_kernel, inline_kernel
 from optnav.core.lanes import WIDTH, aligned, every, floor, least, load, maximum, minimum, ramp, store, where
 from optnav.render.culling import Grid, Region
 
@@ -26,7 +26,7 @@ def _four(array: Array, n: np.uint64) -> tuple[np.uint32, np.uint32, np.uint32, 
     )
 
 
-@kernel
+@bare_kernel
 def _sort(
     points: Array, length: int, grid: Grid, shape: tuple[int, int], raised: float,
     cells: Array, start: Array, lowest: Array, binned: Array, facet: Array, order: Array,
@@ -89,7 +89,8 @@ class Bins:
         self.facet = aligned((size,), np.int32)
         """The facet that was drawn over each binned point, or -1."""
         self._cells = np.empty(size, np.int32)
-        self._start = self._lowest = np.empty(0, np.int32)
+        self._start: Array = np.empty(0, np.int32)
+        self._lowest: Array = np.empty(0)
 
     def sort(
         self, length: int, region: Region, raised: float = 0.0

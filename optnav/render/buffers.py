@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.lanes import WIDTH, aligned
+from optnav.core.lanes import RUN, WIDTH, aligned
 from optnav.render.binning import Bins
 from optnav.render.culling import Grid
 from optnav.render.grid import TILE_SAMPLES
@@ -36,7 +36,7 @@ class Seen(NamedTuple):
 
 class _Buffers(threading.local):
     def __init__(self) -> None:
-        size = TILE_SAMPLES + 10 * WIDTH  # rows a power of two apart would share cache sets
+        size = TILE_SAMPLES + RUN + 2 * WIDTH  # rows a power of two apart would share cache sets
         self.facet, self.index = aligned((size,), np.int32), aligned((size,), np.int32)
         self.light, self.rise = aligned((size,), np.float32), aligned((size,), np.float32)
         self.nearness, self.bent = aligned((size,), np.float64), aligned((2, size), np.float64)

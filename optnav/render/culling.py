@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import brief_kernel, inline_kernel, kernel
+from optnav.core.compiled import bare_kernel, brief_kernel, inline_kernel
 from optnav.core.lanes import (
     WIDTH,
     Lanes,
@@ -22,7 +22,7 @@ from optnav.core.lanes import (
     sqrt,
     store,
     where,
-)  # fmt: skip
+)
 
 Extent = tuple[float, float, float, float]
 """The least and greatest x, then the least and greatest y."""
@@ -49,7 +49,7 @@ def _lowest_ratio(across: Lanes, nearest: Lanes, farthest: Lanes) -> Lanes:
     return across * where(across >= 0, farthest, nearest)
 
 
-@kernel
+@bare_kernel
 def list_boxes(
     bounds: Array, clusters: int, frame: Array, central: bool, one_sided: bool, region: Region, other: Array,
     boxes: Array,
@@ -66,12 +66,8 @@ def list_boxes(
     lefts = tops = other_lefts = other_tops = other_floors = far
     rights = bottoms = other_rights = other_bottoms = -far
     for at in range(0, clusters, WIDTH):
-        px, py, pz, r = (
-            load(bounds, (0, at)),
-            load(bounds, (1, at)),
-            load(bounds, (2, at)),
-            load(bounds, (3, at)),
-        )
+        px, py = load(bounds, (0, at)), load(bounds, (1, at))
+        pz, r = load(bounds, (2, at)), load(bounds, (3, at))
         x, y = _along(frame, np.int64(0), px, py, pz), _along(frame, np.int64(1), px, py, pz)
         z = _along(frame, np.int64(2), px, py, pz)
         left, right, top, bottom, peak, keep = x - r, x + r, y - r, y + r, z + r, ramp(at) < clusters
@@ -83,12 +79,8 @@ def list_boxes(
         keep &= (right >= region[0]) & (left <= region[1]) & (bottom >= region[2]) & (top <= region[3])
         keep &= peak > region[4]
         if one_sided and bits(keep):
-            nx, ny, nz, sine = (
-                load(bounds, (4, at)),
-                load(bounds, (5, at)),
-                load(bounds, (6, at)),
-                load(bounds, (7, at)),
-            )
+            nx, ny = load(bounds, (4, at)), load(bounds, (5, at))
+            nz, sine = load(bounds, (6, at)), load(bounds, (7, at))
             if central:
                 away = nx * (px - frame[3, 0]) + ny * (py - frame[3, 1]) + nz * (pz - frame[3, 2])
                 keep &= away <= sine * sqrt(x * x + y * y + z * z) + r

@@ -7,7 +7,7 @@ time. Its bytes depend on the data alone, and not on a library's version or the 
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import inline_kernel, kernel
+from optnav.core.compiled import bare_kernel, inline_kernel
 
 _SYMBOLS = 286
 _END = 256
@@ -29,7 +29,7 @@ def _run_symbols() -> Array:
 _RUNS = _run_symbols()
 
 
-@kernel
+@bare_kernel
 def _count(data: Array, words: Array, counts: Array) -> None:
     """Roughly how often each symbol will occur."""
     for word in range(1, len(words), (len(words) // _SAMPLED_WORDS) | 1):
@@ -40,7 +40,7 @@ def _count(data: Array, words: Array, counts: Array) -> None:
                 counts[data[place]] += 8
 
 
-@kernel
+@bare_kernel
 def _huffman(weights: Array, parents: Array, lengths: Array) -> int:
     """Code lengths for ascending weights, which have room after them for the merged ones. Returns the longest."""
     leaf, node = 0, _SYMBOLS
@@ -75,7 +75,7 @@ def _reversed(code: int, bits: int) -> int:
     return flipped
 
 
-@kernel
+@bare_kernel
 def _pack(data: Array, words: Array, lengths: Array, runs: Array, codes: Array, out: Array) -> int:
     """One final block with a dynamic code. Returns its length in bytes."""
     code = 0

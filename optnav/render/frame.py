@@ -16,7 +16,6 @@ from optnav.geometry.rotations import to_quaternion
 from optnav.geometry.spin import Spin
 from optnav.render import radiometry
 from optnav.render.camera_config import CameraConfig
-from optnav.render.clusters import clusters_of
 from optnav.render.stage import Placed
 from optnav.render.tiles import Truth
 from optnav.render.view import View
@@ -76,7 +75,7 @@ class Frame:
     @cached_property
     def facet(self) -> Array:
         """The mesh facet at each pixel's center, -1 on the sky. A companion's are numbered after the body's."""
-        names = [clusters_of(body.mesh).mesh_facet + body.first_name for body in self._stage]
+        names = [body.clusters.mesh_facet + body.first_name for body in self._stage]
         return np.asarray(np.concatenate([[-1], *names], dtype=np.int32)[self._truth.facet])
 
     @cached_property

@@ -6,15 +6,25 @@ from functools import lru_cache
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.lanes import WIDTH
 from optnav.geometry.camera import Camera, Window
 from optnav.render.culling import Extent, Grid
-from optnav.render.stage import extent_of
+from optnav.render.stage import Placed, extent_of
 
-_TILE_WIDTH, _TILE_HEIGHT = 248, 256
+_TILE_WIDTH, _TILE_HEIGHT = 240, 256
 TILE_SAMPLES = _TILE_WIDTH * _TILE_HEIGHT
 """The most in a tile: enough to outweigh the Python around it, and few enough to stay in the cache."""
+_SAMPLES_ACROSS = 64
+"""Across a fully lit body, with `samples = "auto"`: enough for its flux to 0.3%."""
 _NO_RAYS = np.empty((0, 0, 0))
+
+
+def auto_samples(camera: Camera, body: Placed) -> int:
+    """Per pixel side. A crescent needs more, since less of the disc is lit."""
+    mesh, (short_px, long_px) = body.mesh, sorted((camera.fx_px, camera.fy_px))
+    distance = max(body.range_m, mesh.radius_m, 1e-300)
+    lit = (1 + float(body.pose[3] @ body.sun_frame[2]) / distance) / 2
+    diameter_px = max(mesh.mean_diameter_m * short_px, mesh.radius_m * long_px / 4) / distance
+    return min(max(math.ceil(_SAMPLES_ACROSS / max(lit, 0.11) / max(diameter_px, 1e-30)), 2), 2**40)
 
 
 def _outline(left: float, right: float, top: float, bottom: float) -> Array:
@@ -65,8 +75,8 @@ def samples_over(camera: Camera, extent: Extent, window: Window, samples: int) -
 
 
 def stride_of(width: int) -> int:
-    """A row's length in a buffer, which is a whole number of lanes."""
-    return -(-width // WIDTH) * WIDTH
+    """A row's length in a buffer, which is a whole number of cache lines, and so of lanes."""
+    return -(-width // 16) * 16
 
 
 def cut(box: Window, most_width: int = _TILE_WIDTH, most_height: int = _TILE_HEIGHT) -> list[Window]:

@@ -13,11 +13,9 @@ from typing import Protocol
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import brief_kernel, fast_kernel, inline_kernel, kernel
-from optnav.core.lanes import WIDTH, load, store
+from optnav.core.compiled import bare_kernel, brief_kernel, inline_kernel
+from optnav.core.lanes import RUN, WIDTH, add_weighted
 from optnav.geometry.camera import Window
-
-_RUN = 4 * WIDTH
 
 
 class Psf(Hashable, Protocol):
@@ -29,7 +27,7 @@ class Psf(Hashable, Protocol):
         """`(terms, len(offsets), 2 reach + 1)` for points at `offsets` from a pixel's center along x (0) or y (1)."""
 
 
-@kernel
+@brief_kernel
 def _gaussian_shares(offsets: Array, sigma: float, shares: Array) -> None:
     taps = shares.shape[2]
     for n in range(len(offsets)):
@@ -78,69 +76,70 @@ class SampledPsf:
 
 @lru_cache(maxsize=128)
 def _grid_shares(psf: Psf, axis: int, samples: int, first_phase: int, count: int) -> Array:
-    """`(terms, taps, count)`: the shares of samples in a row, starting `first_phase` samples into a pixel."""
-    phases = (first_phase + np.arange(count)) % samples
-    shares = psf.shares(axis, (phases + 0.5) / samples - 0.5) / np.float32(samples)
-    return np.ascontiguousarray(shares.swapaxes(1, 2))
+    """`(terms, count, taps)`: the shares of samples in a row, starting `first_phase` samples into a pixel."""
+    phases = np.arange(first_phase, first_phase + count) % samples
+    return psf.shares(axis, phases / samples + (0.5 / samples - 0.5))
 
 
 @inline_kernel
-def _weigh(source: Array, at: int, offsets: Array, weights: Array, length: int, out: Array, to: int) -> None:
-    """Add to a run of `out` the runs of `source` at some offsets, each times its weight."""
-    a, b, c, d = load(out, to), load(out, to + 8), load(out, to + 16), load(out, to + 24)
-    for n in range(np.uint64(length)):
-        first, weight = at + offsets[n], weights[n]
-        a, b = a + weight * load(source, first), b + weight * load(source, first + 8)
-        c, d = c + weight * load(source, first + 16), d + weight * load(source, first + 24)
-    store(out, to, a)
-    store(out, to + 8, b)
-    store(out, to + 16, c)
-    store(out, to + 24, d)
+def _pick(
+    line: Array, columns: int, samples: int, phase: int, pitch: int, margin: int, picked: Array
+) -> None:
+    """Put every so many samples of a line in a row of `picked`, each at its pixel."""
+    pairs = np.uint64(columns // 2 if samples == 2 else 0)
+    even, odd = np.uint64(margin), np.uint64(pitch + margin + phase)
+    for n in range(pairs):  # the usual case, which vectorizes
+        picked[even + n], picked[odd + n] = line[n + n], line[n + n + np.uint64(1)]
+    for start in range(samples):
+        first = np.uint64(start * pitch + margin + (start + phase >= samples))
+        for n in range(pairs, np.uint64((columns - start + samples - 1) // samples)):
+            picked[first + n] = line[np.uint64(start) + n * np.uint64(samples)]
 
 
-@fast_kernel
+@bare_kernel
 def _spread(
     light: Array, stride: int, scale: float, samples: int, phase_x: int, phase_y: int, along_x: Array, along_y: Array,
     offsets: Array, weights: Array, line: Array, picked: Array, pitch: int, patch: Array,
 ) -> None:  # fmt: skip
     """For each row of pixels, sum the rows of samples into a line, and then the line into pixels.
 
-    `picked` gets the line's samples of each phase side by side, `pitch` from the next phase's.
+    `picked` gets the line's samples of each phase side by side. It is empty where a phase has too few to gain by that.
     """
-    (terms, taps, columns), rows, step = along_x.shape, along_y.shape[2], np.uint64(samples)
-    patch[:], picked[:] = 0, 0
+    (terms, columns, taps), rows = along_x.shape, along_y.shape[1]
+    for n in range(len(patch)):
+        patch[n] = 0
+    for n in range(len(picked)):
+        picked[n] = 0
+    down, across = weights[0], weights[1]
     for term in range(terms):
+        for n in range(samples * taps if len(picked) else 0):
+            start, k = divmod(n, taps)
+            offsets[1, n], across[n] = start * (pitch + taps) + taps - k, along_x[term, start, k]
+        length = np.int64(0)
         for y in range((phase_y + rows - 1) // samples + taps):
-            length, to = np.int64(0), y * pitch
-            for k in range(taps):
-                for j in range(
-                    max((y - k) * samples - phase_y, 0), min((y - k + 1) * samples - phase_y, rows)
-                ):
-                    offsets[length], weights[length] = j * stride, along_y[term, k, j] * scale
-                    length += 1
-            for i in range(0, columns, _RUN):
-                for at in range(i, i + _RUN, WIDTH):
-                    store(line, at, 0.0)
-                _weigh(light, i, offsets, weights, length, line, i)
-            if not len(picked):
-                for x in range((phase_x + columns - 1) // samples + 1):
-                    for k in range(taps):
-                        total = 0.0
-                        for i in range(
-                            max(x * samples - phase_x, 0), min((x + 1) * samples - phase_x, columns)
-                        ):
-                            total += along_x[term, k, np.uint64(i)] * line[np.uint64(i)]
-                        patch[to + x + k] += total
-                continue
-            for start in range(samples):
-                first = start * (pitch + taps) + taps + (start + phase_x >= samples)
-                for n in range(np.uint64((columns - start + samples - 1) // samples)):
-                    picked[np.uint64(first) + n] = line[np.uint64(start) + n * step]
+            top, to = y * samples - phase_y, y * pitch
+            if length < samples * taps or top + samples > rows:  # between the tile's edges all rows are alike
+                length = np.int64(0)
                 for k in range(taps):
-                    offsets[start * taps + k] = start * (pitch + taps) + taps - k
-                    weights[start * taps + k] = along_x[term, k, start]
-            for x in range(0, pitch, _RUN):
-                _weigh(picked, x, offsets, weights, samples * taps, patch, to + x)
+                    for j in range(max(top - k * samples, 0), min(top - (k - 1) * samples, rows)):
+                        offsets[0, length], down[length] = (j - top) * stride, along_y[term, j, k] * scale
+                        length += 1
+            for i in range(len(line)):
+                line[i] = 0
+            for i in range(0, columns, RUN):
+                add_weighted(line, i, light, top * stride + i, offsets[0], down, length)
+            if len(picked):
+                _pick(line, columns, samples, phase_x, pitch + taps, taps, picked)
+                for x in range(0, pitch, RUN):
+                    add_weighted(patch, to + x, picked, x, offsets[1], across, samples * taps)
+                continue
+            for x in range((phase_x + columns - 1) // samples + 1):
+                first, stop = max(x * samples - phase_x, 0), min((x + 1) * samples - phase_x, columns)
+                for k in range(taps):
+                    total = 0.0
+                    for n in range(np.uint64(first), np.uint64(stop)):
+                        total += along_x[term, n, k] * line[n]
+                    patch[to + x + k] += total
 
 
 def to_pixels(
@@ -148,21 +147,19 @@ def to_pixels(
 ) -> tuple[Window, Array]:
     """The pixels that a tile lights, and `scale` times their mean light. `tile` counts samples, not pixels.
 
-    `light` is flat, with rows `stride` apart and 32 numbers to spare.
+    `light` is flat, with rows `stride` apart and a `RUN` to spare. The rows that come back are padded too.
     """
-    reach, taps = psf.reach, 2 * psf.reach + 1
-    (x, phase_x), (y, phase_y) = divmod(tile.x, samples), divmod(tile.y, samples)
-    width, height = (
-        (phase_x + tile.width - 1) // samples + taps,
-        (phase_y + tile.height - 1) // samples + taps,
-    )
-    pitch, phases = -(-width // _RUN) * _RUN, samples if tile.width >= WIDTH * samples else 0
+    reach = psf.reach
+    (x, phase_x), (y, phase_y), taps = divmod(tile.x, samples), divmod(tile.y, samples), 2 * reach + 1
+    width = (phase_x + tile.width - 1) // samples + taps
+    height = (phase_y + tile.height - 1) // samples + taps
+    pitch, phases = -(-width // RUN) * RUN, samples if tile.width >= WIDTH * samples else 0
     patch, most = np.empty(height * pitch, np.float32), max(tile.height, phases * taps)
     _spread(
-        light, stride, scale, samples, phase_x, phase_y,
+        light, stride, scale / samples**2, samples, phase_x, phase_y,
         _grid_shares(psf, 0, samples, phase_x, tile.width), _grid_shares(psf, 1, samples, phase_y, tile.height),
-        np.empty(most, np.int64), np.empty(most), np.empty(tile.width + _RUN), np.empty(phases * (pitch + taps)),
-        pitch, patch,
+        np.empty((2, most), np.intp), np.empty((2, most), np.float32), np.empty(tile.width + RUN, np.float32),
+        np.empty(phases * (pitch + taps), np.float32), pitch, patch,
     )  # fmt: skip
     return Window(x - reach, y - reach, width, height), patch.reshape(height, pitch)
 
@@ -171,9 +168,8 @@ def to_pixels(
 def _add(image: Array, x: int, y: int, patch: Array, width: int) -> None:
     first, stop = max(-x, 0), min(width, image.shape[1] - x)
     for j in range(max(-y, 0), min(len(patch), len(image) - y)):
-        row, added = image[y + j, x + first : x + stop], patch[j, first:stop]
-        for i in range(stop - first):
-            row[i] += added[i]
+        for i in range(np.uint64(max(stop - first, 0))):
+            image[np.uint64(y + j), np.uint64(x + first) + i] += patch[np.uint64(j), np.uint64(first) + i]
 
 
 def add_patch(image: Array, window: Window, place: Window, patch: Array) -> None:

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import inline_kernel, kernel
+from optnav.core.compiled import bare_kernel, inline_kernel
 from optnav.core.lanes import (
     WIDTH,
     Lanes,
@@ -30,7 +30,7 @@ from optnav.core.lanes import (
     store,
     store_where,
     where,
-)  # fmt: skip
+)
 from optnav.render.binning import BLOCK_COLUMNS, BLOCK_ROWS
 from optnav.render.clusters import MAX_FACETS
 from optnav.render.culling import Grid
@@ -55,7 +55,7 @@ def _turned(frame: Array, x: Lanes, y: Lanes, z: Lanes) -> Triple:
 
 @inline_kernel
 def _corner(
-    points: Array, index: Lanes, frame: Array, central: bool, grid: Grid
+    points: Array, index: Lanes, frame: Array, central: bool | np.bool_, grid: Grid
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """Homogeneous coordinates in steps of the grid, and nearness."""
     x, y, z, _ = rows(points, index)
@@ -72,11 +72,8 @@ def _range(a: Lanes, b: Lanes, c: Lanes) -> tuple[Lanes, Lanes]:
 @inline_kernel
 def _edge(table: Array, row: np.int64, at: int, a: Triple, b: Triple, shift: Triple, sign: Lanes) -> Triple:
     """Store the line through two corners, positive inside. `shift` moves it by x and y, and widens it."""
-    p, q, r = (
-        (a[1] * b[2] - a[2] * b[1]) * sign,
-        (a[2] * b[0] - a[0] * b[2]) * sign,
-        (a[0] * b[1] - a[1] * b[0]) * sign,
-    )
+    p, q = (a[1] * b[2] - a[2] * b[1]) * sign, (a[2] * b[0] - a[0] * b[2]) * sign
+    r = (a[0] * b[1] - a[1] * b[0]) * sign
     store(table, (row, at), p)
     store(table, (row + 1, at), q)
     store(table, (row + 2, at), r + shift[2] - p * shift[0] - q * shift[1])
@@ -85,21 +82,22 @@ def _edge(table: Array, row: np.int64, at: int, a: Triple, b: Triple, shift: Tri
 
 @inline_kernel
 def _outline(
-    points: Array, corners: Array, planes: Array, first: int, stop: int, following: tuple[int, int],
-    frame: Array, central: bool, one_sided: bool, sun: tuple[float, float, float], grid: Grid,
+    starts: Array, points: Array, corners: Array, planes: Array, cluster: int, after: int,
+    frame: Array, central: bool | np.bool_, one_sided: bool, sun: tuple[float, float, float], grid: Grid,
     size: tuple[float, float, float, float], table: Array, spans: Array,
 ) -> int:  # fmt: skip
     """Work out one cluster's facets, and list those that may cover a sample. Returns their number.
 
-    `following` is the start of the cluster that comes next. `size` is the last column and row, how far samples
-    lie beyond their column and row, and their least nearness.
+    `after` is the cluster that comes next. `size` is the last column and row, how far samples
+    lie beyond their column and row, and their least nearness. Constants are passed as NumPy's types here, or
+    Numba would compile a version for each value.
     """
-    kept = np.int64(0)
+    kept, first, stop = np.int64(0), starts[cluster, 0], starts[cluster + 1, 0]
     for at in range(0, stop - first, WIDTH):
         for k in range(0, WIDTH, 2):  # waiting for memory would otherwise take half of the time
-            prefetch(planes, following[0] + at + k)
-            prefetch(corners, following[0] + at + k)
-            prefetch(points, following[1] + at + k)
+            prefetch(planes, starts[after, 0] + at + k)
+            prefetch(corners, starts[after, 0] + at + k)
+            prefetch(points, starts[after, 1] + at + k)
         nx, ny, nz, offset = rows(planes, first + at)
         gap = offset - (nx * frame[3, 0] + ny * frame[3, 1] + nz * frame[3, 2])
         normal = _turned(frame, nx, ny, nz)
@@ -135,9 +133,8 @@ def _outline(
         a, b = (ax - left * aw, ay - top * aw, aw), (bx - left * bw, by - top * bw, bw)
         c, depth = (cx - left * cw, cy - top * cw, cw), maximum(deep, -shallow)
         wide, tall = _range(abs(a[0]), abs(b[0]), abs(c[0]))[1], _range(abs(a[1]), abs(b[1]), abs(c[1]))[1]
-        slack = (wide + minimum(right, size[0] + 1) * depth) * tall + (
-            tall + minimum(bottom, size[1] + 1) * depth
-        ) * wide
+        right, bottom = minimum(right, size[0] + 1), minimum(bottom, size[1] + 1)
+        slack = (wide + right * depth) * tall + (tall + bottom * depth) * wide
         shift, sign = (left, top, _ROUND_OFF * abs(slack)), where(facing < 0, -1.0, 1.0)
         _edge(table, np.int64(0), at, b, c, shift, sign)
         _edge(table, np.int64(3), at, c, a, shift, sign)
@@ -146,11 +143,8 @@ def _outline(
         scale = (1.0 if central else -1.0) / facing
         store(table, (_PLANE, at), normal[0] * grid[2] * scale)
         store(table, (_PLANE + 1, at), normal[1] * grid[3] * scale)
-        store(
-            table,
-            (_PLANE + 2, at),
-            (normal[0] * grid[0] + normal[1] * grid[1] + (normal[2] if central else -gap)) * scale,
-        )
+        constant = normal[0] * grid[0] + normal[1] * grid[1] + (normal[2] if central else -gap)
+        store(table, (_PLANE + 2, at), constant * scale)
         store(table, (_FARTHEST, at), farthest)
         store(table, (_NEAREST, at), nearest)
         store(table, (_INCIDENCE, at), maximum(-sign * (nx * sun[0] + ny * sun[1] + nz * sun[2]), 0.0))
@@ -170,12 +164,11 @@ def _line(table: Array, row: np.int64, f: np.uint32) -> tuple[float, float, floa
 
 def new_tables() -> tuple[Array, Array]:
     """Room for one cluster's outlines."""
-    return aligned((_INCIDENCE + 1, MAX_FACETS + WIDTH), np.float64), aligned(
-        (_KEPT + 1, MAX_FACETS + WIDTH), np.int32
-    )
+    size = MAX_FACETS + WIDTH
+    return aligned((_INCIDENCE + 1, size), np.float64), aligned((_KEPT + 1, size), np.int32)
 
 
-@kernel
+@bare_kernel
 def draw_on_grid(
     starts: Array, points: Array, corners: Array, planes: Array, boxes: Array, chosen: Array,
     pose: Array, one_sided: bool, first_name: int, sun: tuple[float, float, float], clear: bool,
@@ -192,45 +185,19 @@ def draw_on_grid(
         store(light, at, 0.0)
     size = width - 1.0, height - 1.0, _MARGIN, 0.0
     for n in range(len(chosen)):
-        cluster = int(boxes[5, chosen[n]])
-        first, stop, after = (
-            starts[cluster, 0],
-            starts[cluster + 1, 0],
-            int(boxes[5, chosen[min(n + 1, len(chosen) - 1)]]),
-        )
-        following = starts[after, 0], starts[after, 1]
-        for k in range(
-            _outline(
-                points,
-                corners,
-                planes,
-                first,
-                stop,
-                following,
-                pose,
-                np.bool_(True),
-                one_sided,
-                sun,
-                grid,
-                size,
-                table,
-                spans,
-            )
-        ):
+        cluster, after = int(boxes[5, chosen[n]]), int(boxes[5, chosen[min(n + 1, len(chosen) - 1)]])
+        kept = _outline(
+            starts, points, corners, planes, cluster, after, pose, np.bool_(True), one_sided, sun,
+            grid, size, table, spans,
+        )  # fmt: skip
+        for k in range(kept):
             f = np.uint32(spans[_KEPT, np.uint32(k)])
             a, b, c = _line(table, np.int64(0), f), _line(table, np.int64(3), f), _line(table, np.int64(6), f)
-            plane, farthest, nearest = (
-                _line(table, np.int64(_PLANE), f),
-                table[_FARTHEST, f],
-                table[_NEAREST, f],
-            )
-            name, incidence = first_name + first + np.int64(f), table[_INCIDENCE, f]
-            column, right, top, bottom = (
-                spans[_LEFT, f] & -WIDTH,
-                spans[_RIGHT, f],
-                spans[_TOP, f],
-                spans[_BOTTOM, f],
-            )
+            plane, farthest = _line(table, np.int64(_PLANE), f), table[_FARTHEST, f]
+            nearest = table[_NEAREST, f]
+            name, incidence = first_name + starts[cluster, 0] + np.int64(f), table[_INCIDENCE, f]
+            column, right = spans[_LEFT, f] & -WIDTH, spans[_RIGHT, f]
+            top, bottom = spans[_TOP, f], spans[_BOTTOM, f]
             while column <= right:
                 x, y, at = ramp(column), every(top), top * stride + column
                 wa, wb, wc, w0 = a[0] * x + a[2], b[0] * x + b[2], c[0] * x + c[2], plane[0] * x + plane[2]
@@ -251,21 +218,17 @@ def _least_under(lowest: Array, shape: tuple[int, int], boxes: Array, n: int, gr
     left, right = (boxes[0, n] - grid[0]) / grid[2], (boxes[1, n] - grid[0]) / grid[2]
     top, bottom = (boxes[2, n] - grid[1]) / grid[3], (boxes[3, n] - grid[1]) / grid[3]
     across, found = shape[1] // BLOCK_COLUMNS, math.inf
-    first, last = (
-        int(min(left, shape[1]) if left > 0 else 0),
-        int(max(right, 0) if right < shape[1] else shape[1] - 1),
-    )
-    upper, lower = (
-        int(min(top, shape[0]) if top > 0 else 0),
-        int(max(bottom, 0) if bottom < shape[0] else shape[0] - 1),
-    )
+    first = int(min(left, shape[1]) if left > 0 else 0)
+    last = int(max(right, 0) if right < shape[1] else shape[1] - 1)
+    upper = int(min(top, shape[0]) if top > 0 else 0)
+    lower = int(max(bottom, 0) if bottom < shape[0] else shape[0] - 1)
     for j in range(upper // BLOCK_ROWS, lower // BLOCK_ROWS + 1):
         for i in range(first // BLOCK_COLUMNS, last // BLOCK_COLUMNS + 1):
             found = min(found, lowest[np.uint64(j * across + i)])
     return found
 
 
-@kernel
+@bare_kernel
 def draw_on_bins(
     starts: Array, points: Array, corners: Array, planes: Array, boxes: Array, chosen: Array,
     frame: Array, central: bool, one_sided: bool, first_name: int,
@@ -277,52 +240,50 @@ def draw_on_bins(
         floor_here = _least_under(lowest, shape, boxes, chosen[n], grid)
         if not boxes[4, chosen[n]] > floor_here:
             continue
-        cluster, size = int(boxes[5, chosen[n]]), (shape[1] - 1.0, shape[0] - 1.0, 1 + _MARGIN, floor_here)
-        first, stop, after = (
-            starts[cluster, 0],
-            starts[cluster + 1, 0],
-            int(boxes[5, chosen[min(n + 1, len(chosen) - 1)]]),
-        )
-        following = starts[after, 0], starts[after, 1]
-        for k in range(
-            _outline(
-                points,
-                corners,
-                planes,
-                first,
-                stop,
-                following,
-                frame,
-                central,
-                one_sided,
-                (0.0, 0.0, 0.0),
-                grid,
-                size,
-                table,
-                spans,
-            )
-        ):
+        cluster, after = int(boxes[5, chosen[n]]), int(boxes[5, chosen[min(n + 1, len(chosen) - 1)]])
+        kept = _outline(
+            starts, points, corners, planes, cluster, after, frame, central, one_sided, (0.0, 0.0, 0.0),
+            grid, (shape[1] - 1.0, shape[0] - 1.0, 1 + _MARGIN, floor_here), table, spans,
+        )  # fmt: skip
+        for k in range(kept):
             f = np.uint32(spans[_KEPT, np.uint32(k)])
             a, b, c = _line(table, np.int64(0), f), _line(table, np.int64(3), f), _line(table, np.int64(6), f)
-            plane, farthest, nearest = (
-                _line(table, np.int64(_PLANE), f),
-                table[_FARTHEST, f],
-                table[_NEAREST, f],
-            )
-            name, left, right = first_name + first + np.int64(f), spans[_LEFT, f], spans[_RIGHT, f] + 1
+            plane, farthest = _line(table, np.int64(_PLANE), f), table[_FARTHEST, f]
+            nearest = table[_NEAREST, f]
+            name, left = first_name + starts[cluster, 0] + np.int64(f), spans[_LEFT, f]
+            right = spans[_RIGHT, f] + 1
             for row in range(spans[_TOP, f], spans[_BOTTOM, f] + 1):
-                at, end = (
-                    np.int64(start[np.uint64(row * shape[1] + left)]),
-                    start[np.uint64(row * shape[1] + right)],
-                )
+                at = np.int64(start[np.uint64(row * shape[1] + left)])
+                end = start[np.uint64(row * shape[1] + right)]
                 at &= -WIDTH  # points of other cells do no harm
                 while at < end:
                     x, y = load(binned, (0, at)), load(binned, (1, at))
                     inside = minimum(a[0] * x + (a[1] * y + a[2]), b[0] * x + (b[1] * y + b[2]))
                     w = minimum(maximum(plane[0] * x + (plane[1] * y + plane[2]), farthest), nearest)
-                    nearer = (minimum(inside, c[0] * x + (c[1] * y + c[2])) >= 0) & (
-                        w > load(binned, (2, at))
-                    )
+                    inside = minimum(inside, c[0] * x + (c[1] * y + c[2])) >= 0
+                    nearer = inside & (w > load(binned, (2, at)))
                     store_where(binned, (2, at), w, nearer)
                     store_where(facet, at, name, nearer)
                     at += WIDTH
+
+
+@bare_kernel
+def raise_ceiling(
+    starts: Array, points: Array, corners: Array, planes: Array, boxes: Array, length: int,
+    frame: Array, one_sided: bool, grid: Grid, floor_m: float, ceiling: Array, table: Array, spans: Array,
+) -> None:  # fmt: skip
+    """Raise each cell of a distant viewer's grid to the top of every facet whose bounds touch it."""
+    size = ceiling.shape[1] - 1.0, ceiling.shape[0] - 1.0, 1 + _MARGIN, floor_m
+    for n in range(length):
+        cluster, after = int(boxes[5, n]), int(boxes[5, min(n + 1, length - 1)])
+        kept = _outline(
+            starts, points, corners, planes, cluster, after, frame, np.bool_(False), one_sided, (0.0, 0.0, 0.0),
+            grid, size, table, spans,
+        )  # fmt: skip
+        for k in range(kept):
+            f = np.uint32(spans[_KEPT, np.uint32(k)])
+            for j in range(np.uint32(spans[_TOP, f]), np.uint32(spans[_BOTTOM, f] + 1)):
+                i = np.int64(spans[_LEFT, f])
+                while i <= spans[_RIGHT, f]:
+                    ceiling[j, np.uint64(i)] = max(ceiling[j, np.uint64(i)], table[_NEAREST, f])
+                    i += 1

@@ -68,22 +68,24 @@ def _pattern_key(seed: int) -> np.uint64:
 def _cosmic_rays(rate: float, detector: tuple[int, ...], window: Window, rng: np.random.Generator) -> Array:
     """The charge that straight tracks of exponential length leave in a window."""
     count = rng.poisson(rate)
-    x, y, angle = rng.random((3, count)) * [[detector[1]], [detector[0]], [math.tau]]
-    length = np.minimum(rng.exponential(_TRACK_PX, count), 10 * _TRACK_PX)
-    charge = _CHARGE_PER_RAY_E * rng.lognormal(0, 0.5, count) * np.hypot(1, length / _TRACK_PX)
-    x, y = x - window.x, y - window.y
-    near = (x > -length) & (x < window.width + length) & (y > -length) & (y < window.height + length)
-    if not near.any():
+    x, y, angle = rng.random((3, count))
+    length, strength = rng.exponential(_TRACK_PX, count), rng.lognormal(0, 0.5, count)
+    x, y, longest = x * detector[1] - window.x, y * detector[0] - window.y, 10 * _TRACK_PX
+    near = abs(x - window.width / 2) < window.width / 2 + longest
+    near &= abs(y - window.height / 2) < window.height / 2 + longest
+    if not np.count_nonzero(near):
         return _NO_RAYS
-    steps = np.linspace(0, 1, 40)[:, None] * length[near]
-    columns = np.floor(x[near] + steps * np.cos(angle[near])).astype(int)
-    rows = np.floor(y[near] + steps * np.sin(angle[near])).astype(int)
+    x, y, angle, length = x[near], y[near], angle[near] * math.tau, np.minimum(length[near], longest)
+    charge = _CHARGE_PER_RAY_E * strength[near] * np.hypot(1, length / _TRACK_PX)
+    steps = np.linspace(0, 1, 40)[:, None] * length
+    columns = np.floor(x + steps * np.cos(angle)).astype(int)
+    rows = np.floor(y + steps * np.sin(angle)).astype(int)
     inside = (columns >= 0) & (columns < window.width) & (rows >= 0) & (rows < window.height)
     struck = np.zeros((window.height, window.width), np.float32)
     np.add.at(
         struck,
         (rows[inside], columns[inside]),
-        np.broadcast_to(charge[near] / len(steps), steps.shape)[inside],
+        np.broadcast_to(charge / len(steps), steps.shape)[inside],
     )
     return struck
 
@@ -93,7 +95,7 @@ def read_out(
     sensor: SensorConfig, rng: np.random.Generator,
 ) -> Array:  # fmt: skip
     """A window's uint16 DN. I/F of one gives `rate_e_per_s` where `response`, a full-frame map, is one."""
-    from optnav.render.noise import expose, normal_quantiles
+    from optnav.render.noise import expose, new_work, normal_quantiles
 
     key, struck = np.uint64(rng.bit_generator.random_raw()), _NO_RAYS
     if sensor.cosmic_rays_per_frame:
@@ -118,7 +120,8 @@ def read_out(
         band = slice(top, top + rows)
         expose(
             i_over_f[band], response, window.x, window.y + top, rate_e_per_s * exposure_s, struck[band],
-            dark, pattern, readout, key, _pattern_key(sensor.pattern_seed), normal_quantiles(), image[band],
+            dark, pattern, readout, key, _pattern_key(sensor.pattern_seed), normal_quantiles(),
+            *new_work(window.width), image[band],
         )  # fmt: skip
 
     thread_map(expose_band, range(0, window.height, rows))

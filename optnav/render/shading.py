@@ -1,5 +1,6 @@
 """The light that a tile's samples send to the camera."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -7,27 +8,41 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.render.buffers import Seen, buffers
+from optnav.render.grid import TILE_SAMPLES
 from optnav.render.material import Material
 from optnav.render.reflectance import lambert
 from optnav.render.shadows import darken, locate
-from optnav.render.stage import Boxes, Placed, cast_shadows
+from optnav.render.stage import Boxes, Placed, cast_shadows, ceiling_over
 from optnav.render.surface import find_angles, scatter
 
 _NO_NORMALS = np.empty((0, 4), np.float32)
 _NO_RISE = np.empty(0, np.float32)
+_NO_CEILING = (0.0, 0.0, 1.0, 1.0), np.empty(0)
+_SAMPLES_PER_CASTER = 1500
+"""With more samples than this to a casting cluster, it pays to first rule out the samples that lie over them all."""
 
 
 class Shader:
-    """Lights the tiles of one body, whose clusters in view are `boxes`. The other bodies only shadow it."""
+    """Lights so many `samples` of one body, whose clusters in view are `boxes`. The other bodies only shadow it."""
 
     def __init__(
-        self, stage: Sequence[Placed], body: Placed, boxes: Boxes, material: Material, pixel_angle: float
+        self,
+        stage: Sequence[Placed],
+        body: Placed,
+        boxes: Boxes,
+        material: Material,
+        pixel_angle: float,
+        samples: int,
     ) -> None:
         self._stage, self._body, self._material, self._pixel_angle = stage, body, material, pixel_angle
         self._facets = body.clusters.facets
         self._normals = body.clusters.normals if material.smooth else _NO_NORMALS
         self._casters = [other.casters(boxes.sun_region) for other in stage]
-        self._shadowed = any(casters.length for casters in self._casters)
+        clusters, self._ceiling = sum(casters.length for casters in self._casters), _NO_CEILING
+        self._shadowed = clusters > 0
+        if 0 < clusters * _SAMPLES_PER_CASTER < samples > TILE_SAMPLES:
+            side = min(math.isqrt(samples // 64), 256)
+            self._ceiling = ceiling_over(stage, self._casters, boxes.sun_region, side)
         self._camera = body.pose @ body.sun_frame[:3].T
         self._camera[3] -= body.sun_frame[:3] @ body.sun_frame[3]
         self.by_facet = (
@@ -57,9 +72,10 @@ class Shader:
 
     def _cast(self, seen: Seen, casters: Sequence[Boxes], rise: Array, lifted: bool) -> None:
         body, bins = self._body, buffers.bins
+        cells, ceiling = _NO_CEILING if lifted else self._ceiling
         length, region = locate(
-            self._facets.planes, body.first_name, self._camera, body.sun_frame, rise, lifted, *seen,
-            bins.points, buffers.located,
+            self._facets.planes, body.first_name, self._camera, body.sun_frame, rise, lifted,
+            cells, ceiling, *seen, bins.points, buffers.located,
         )  # fmt: skip
         if cast_shadows(self._stage, casters, bins, length, region):
             darken(length, buffers.located, bins.order, bins.facet, lifted, seen.facet, seen.light)
@@ -81,7 +97,7 @@ class Shader:
     def _ground(self, seen: Seen, index: Array) -> Array:
         """`(n, 3)` in the body frame."""
         (row, column), (u, v, du, dv), pose = np.divmod(index, seen.stride), seen.grid, self._body.pose
-        u, v = seen.bent[:, index] if seen.bent.size else (u + du * column, v + dv * row)
+        x, y = seen.bent[:, index] if seen.bent.size else np.array([u + du * column, v + dv * row])
         return np.asarray(
-            pose[3] + np.column_stack([u, v, np.ones(len(u))]) @ pose[:3] / seen.nearness[index, None]
+            pose[3] + np.column_stack([x, y, np.ones(len(x))]) @ pose[:3] / seen.nearness[index, None]
         )

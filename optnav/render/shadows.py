@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import kernel
+from optnav.core.compiled import bare_kernel
 from optnav.core.lanes import (
     WIDTH,
     bits,
     count,
     every,
+    floor,
     greatest,
     least,
     load,
@@ -19,24 +20,28 @@ from optnav.core.lanes import (
     pack,
     ramp,
     rows,
+    take,
     where,
-)  # fmt: skip
+)
 from optnav.render.culling import Grid, Region
 
 
-@kernel
+@bare_kernel
 def locate(
     planes: Array, first_name: int, camera: Array, sun_frame: Array, rise: Array, lifted: bool,
+    cells: Grid, ceiling: Array,
     grid: Grid, height: int, width: int, stride: int, bent: Array, facet: Array, nearness: Array,
     light: Array, points: Array, index: Array,
 ) -> tuple[int, Region]:  # fmt: skip
     """List the samples that have light, with their places in the Sun's frame. Returns their number and region.
 
     `camera` is its axes and position in that frame. Only the samples with a `rise` are listed if `lifted`,
-    and only the others if not. `rise` may be empty.
+    and only the others if not. Samples that are over the `ceiling`, a square of `cells` row by row, are left out.
+    Both `rise` and `ceiling` may be empty.
     """
     found, far, m = np.int64(0), every(math.inf), camera
-    left, right, top, bottom, floor = far, -far, far, -far, far
+    left, right, top, bottom, lowest = far, -far, far, -far, far
+    side = math.sqrt(len(ceiling))
     for j in range(height):
         for i in range(0, width, WIDTH):
             at = j * stride + i
@@ -56,18 +61,24 @@ def locate(
                 x += load(rise, at) * (s[0, 0] * nx + s[0, 1] * ny + s[0, 2] * nz)
                 y += load(rise, at) * (s[1, 0] * nx + s[1, 1] * ny + s[1, 2] * nz)
                 z += load(rise, at) * (s[2, 0] * nx + s[2, 1] * ny + s[2, 2] * nz)
+            if len(ceiling):
+                column = minimum(maximum((x - cells[0]) * (1 / cells[2]), 0.0), side - 1)
+                row = minimum(maximum((y - cells[1]) * (1 / cells[3]), 0.0), side - 1)
+                lit &= z < take(ceiling, floor(row) * side + floor(column))
+                if not bits(lit):
+                    continue
             left, right = minimum(where(lit, x, far), left), maximum(where(lit, x, -far), right)
             top, bottom = minimum(where(lit, y, far), top), maximum(where(lit, y, -far), bottom)
-            floor = minimum(where(lit, z, far), floor)
+            lowest = minimum(where(lit, z, far), lowest)
             pack(points, (0, found), x, lit)
             pack(points, (1, found), y, lit)
             pack(points, (2, found), z, lit)
             pack(index, found, ramp(at), lit)
             found += count(lit)
-    return found, (least(left), greatest(right), least(top), greatest(bottom), least(floor))  # type: ignore[return-value]
+    return found, (least(left), greatest(right), least(top), greatest(bottom), least(lowest))  # type: ignore[return-value]
 
 
-@kernel
+@bare_kernel
 def darken(
     length: int, index: Array, order: Array, caster: Array, lifted: bool, facet: Array, light: Array
 ) -> None:

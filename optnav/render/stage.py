@@ -3,8 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +14,9 @@ from optnav.core.errors import InputError
 from optnav.core.lanes import WIDTH
 from optnav.geometry.rotations import look_along
 from optnav.render.binning import Bins
-from optnav.render.clusters import Clusters, clusters_of
-from optnav.render.culling import EVERYWHERE, Extent, Region, list_boxes, list_overlapping
-from optnav.render.raster import draw_on_bins, new_tables
+from optnav.render.clusters import clusters_of
+from optnav.render.culling import EVERYWHERE, Extent, Grid, Region, list_boxes, list_overlapping
+from optnav.render.raster import draw_on_bins, new_tables, raise_ceiling
 from optnav.shapes.mesh import Mesh
 
 
@@ -50,25 +49,17 @@ class Boxes(NamedTuple):
         return chosen[: self.length and list_overlapping(self.columns, self.length, region, chosen)]
 
 
-@dataclass(frozen=True, eq=False)
 class Placed:
     """A mesh, with the camera and the Sun in its own frame."""
 
-    mesh: Mesh
-    pose: Array
-    """`(4, 3)`: `camera_from_body`, then the camera's position."""
-    sun_frame: Array
-    """`(4, 3)`: `sun_from_body`, whose +z is toward the Sun, then the position of the main body's center."""
-    first_name: int = 0
-    """Added to its facets' indices, to tell them from another body's."""
-
-    @cached_property
-    def range_m(self) -> float:
-        return math.hypot(*self.pose[3].tolist())
-
-    @property
-    def clusters(self) -> Clusters:
-        return clusters_of(self.mesh)
+    def __init__(self, mesh: Mesh, pose: Array, sun_frame: Array, first_name: int = 0) -> None:
+        self.mesh, self.clusters, self.range_m = mesh, clusters_of(mesh), math.hypot(*pose[3].tolist())
+        self.pose = pose
+        """`(4, 3)`: `camera_from_body`, then the camera's position."""
+        self.sun_frame = sun_frame
+        """`(4, 3)`: `sun_from_body`, whose +z is toward the Sun, then the position of the main body's center."""
+        self.first_name = first_name
+        """Added to its facets' indices, to tell them from another body's."""
 
     def in_field(self, field: Extent, one_sided: bool = True) -> Boxes:
         """The clusters that may show within bounds on x/z and y/z."""
@@ -102,11 +93,12 @@ def _cover(
     held = None
     for body, listed in zip(stage, boxes, strict=True):
         if len(chosen := listed.overlapping(region)):
-            held = held or bins.sort(length, region, raised)
-            draw_on_bins(
-                *body.clusters.facets, listed.columns, chosen, body.pose if central else body.sun_frame, central,
-                listed.one_sided, body.first_name, *held, *scratch.tables,
-            )  # fmt: skip
+            if held is None:
+                held = bins.sort(length, region, raised)
+            frame = body.pose if central else body.sun_frame
+            drawn = listed.columns, chosen, frame, central, listed.one_sided, body.first_name
+            draw = partial(draw_on_bins, *body.clusters.facets, *drawn)
+            draw(*held, *scratch.tables)
     return held is not None
 
 
@@ -138,6 +130,20 @@ def cast_shadows(
     # This covers round-off in the heights and nothing more: it is not a bias to tune.
     slack = max(1e-11 * body.mesh.radius_m + 1e-14 * body.range_m for body in stage)
     return length > 0 and _cover(stage, casters, False, bins, length, region, slack)
+
+
+def ceiling_over(
+    stage: Sequence[Placed], casters: Sequence[Boxes], region: Region, side: int
+) -> tuple[Grid, Array]:
+    """A square of cells over a region of the Sun's frame, and row by row, a height over which each has no shadow."""
+    width, height = (max(length / side, 1e-100) for length in (region[1] - region[0], region[3] - region[2]))
+    cells, ceiling = (region[0], region[2], width, height), np.full((side, side), -math.inf)
+    for body, listed in zip(stage, casters, strict=True):
+        raise_ceiling(
+            *body.clusters.facets, listed.columns, listed.length, body.sun_frame, listed.one_sided, cells, region[4],
+            ceiling, *scratch.tables,
+        )  # fmt: skip
+    return cells, ceiling.ravel()
 
 
 def sunlit(stage: Sequence[Placed], x: Array, y: Array, height: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.compiled import inline_kernel, kernel
+from optnav.core.compiled import bare_kernel, inline_kernel
 from optnav.core.lanes import (
     WIDTH,
     Lanes,
@@ -19,7 +19,7 @@ from optnav.core.lanes import (
     sqrt,
     store,
     where,
-)  # fmt: skip
+)
 from optnav.render.culling import Grid
 
 MIN_COSINE = 1e-3
@@ -57,7 +57,7 @@ def _row(frame: Array, row: np.int64) -> Triple:
     return every(frame[row, 0]), every(frame[row, 1]), every(frame[row, 2])
 
 
-@kernel
+@bare_kernel
 def find_angles(
     points: Array, corners: Array, planes: Array, normals: Array, tinted: bool,
     pose: Array, sun_frame: Array, closed: bool, first_name: int, pixel_angle: float,
@@ -105,19 +105,15 @@ def find_angles(
                 p = p[0] + depth * ray[0], p[1] + depth * ray[1], p[2] + depth * ray[2]
                 bb, bc, cc, pb, pc = _dot(ab, ab), _dot(ab, ac), _dot(ac, ac), _dot(p, ab), _dot(p, ac)
                 scale = 1 / (abs(bb * cc - bc * bc) + 1e-200)
-                wb, wc = (
-                    minimum(abs((cc * pb - bc * pc) * scale), 1.0),
-                    minimum(abs((bb * pc - bc * pb) * scale), 1.0),
-                )
+                wb = minimum(abs((cc * pb - bc * pc) * scale), 1.0)
+                wc = minimum(abs((bb * pc - bc * pb) * scale), 1.0)
                 weights = 1 - wb - wc, wb, wc
-                tint = _dot(weights, (a[3], b[3], c[3]))
+                tint = maximum(_dot(weights, (a[3], b[3], c[3])), 0.0)
                 if smooth:
                     na, nb, nc = rows(normals, ia)[:3], rows(normals, ib)[:3], rows(normals, ic)[:3]
                     normal = _blend(weights, na, nb, nc)
-                    shrink, visible = (
-                        side / sqrt(_dot(normal, normal) + 1e-30),
-                        _VISIBLE_FACET_PX * pixel_angle * depth,
-                    )
+                    shrink = side / sqrt(_dot(normal, normal) + 1e-30)
+                    visible = _VISIBLE_FACET_PX * pixel_angle * depth
                     large = maximum(bb, cc) >= visible * visible
                     facing &= (flat > _LEAST_SMOOTH_INCIDENCE) & (large | (flat > 0))
                     grazed = facing & large & (flat < _GRAZING)
@@ -145,7 +141,7 @@ def find_angles(
     return found, lifted  # type: ignore[return-value]
 
 
-@kernel
+@bare_kernel
 def scatter(index: Array, values: Array, light: Array) -> None:
     """Put the values of listed samples into the tile, except where a shadow has cleared it."""
     for n in range(len(index)):

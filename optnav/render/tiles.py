@@ -4,8 +4,10 @@ The samples over a body's bounding box are cut into tiles. Each tile is rasteriz
 into pixels on its own, so memory is bounded and the result does not depend on the number of threads.
 """
 
+import itertools
+import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -75,9 +77,9 @@ def draw(
     """
     camera, reach = sampling.camera, 0 if image is None else sampling.psf.reach
     padded = Window(window.x - reach, window.y - reach, window.width + 2 * reach, window.height + 2 * reach)
-    field = field_of(camera, padded)
-    own = body.in_field(field)
-    box = samples_over(camera, within(own.extent, field), padded, sampling.samples) if own.length else None
+    in_view = field_of(camera, padded)
+    own = body.in_field(in_view)
+    box = samples_over(camera, within(own.extent, in_view), padded, sampling.samples) if own.length else None
     if box is None:
         return
     if box.width * box.height > MAX_SAMPLES:
@@ -86,15 +88,14 @@ def draw(
             f'limit of {MAX_SAMPLES:.0e}. Use "auto".'
         )
     # The box's outer samples lie beyond the body's extent, and the truth records the other bodies there too.
-    boxes = [own if other is body else other.in_field(field) for other in stage]
-    shader = Shader(stage, body, own, material, 1 / camera.fx_px)
+    boxes = [own if other is body else other.in_field(in_view) for other in stage]
+    shader = Shader(stage, body, own, material, 1 / camera.fx_px, box.width * box.height)
     tiles = _Tiles(stage, body, boxes, shader, material.albedo, sampling, window, image, truth)
+    numbers = itertools.count()
     for block in cut(box, _BACKEND_SIDE, _BACKEND_SIDE) if sampling.backend else [box]:
         if sampling.backend:
             tiles.ask(sampling.backend, block)
-        for drawn in thread_map(tiles.draw, cut(block)):
-            if drawn and image is not None:
-                add_patch(image, window, *drawn)
+        thread_map(tiles.draw, [(next(numbers), tile) for tile in cut(block)])
 
 
 @dataclass(eq=False)
@@ -112,6 +113,9 @@ class _Tiles:
     truth: Truth | None
     answer: tuple[Window, Array, Array] | None = None
     """A back end's block, with its facets and nearness."""
+    waiting: dict[int, tuple[Window, Array] | None] = field(default_factory=dict)
+    added: int = 0
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
     def ask(self, backend: Backend, block: Window) -> None:
         """Have the back end do a whole block's visibility, on this thread."""
@@ -120,7 +124,16 @@ class _Tiles:
         backend(self.stage, *rays_of(self.sampling.camera, block, self.sampling.samples), facet, nearness)
         self.answer = block, facet, nearness
 
-    def draw(self, tile: Window) -> tuple[Window, Array] | None:
+    def draw(self, numbered: tuple[int, Window]) -> None:
+        """Draw a tile. Its light joins the image after that of all earlier tiles, so sums round alike every time."""
+        self.waiting[numbered[0]] = self._pixels(numbered[1])
+        with self.lock:
+            while self.added in self.waiting:
+                if (drawn := self.waiting.pop(self.added)) and self.image is not None:
+                    add_patch(self.image, self.window, *drawn)
+                self.added += 1
+
+    def _pixels(self, tile: Window) -> tuple[Window, Array] | None:
         """The pixels that a tile lights, unless they are in the image already."""
         sampling, shader, truth = self.sampling, self.shader, self.truth
         grid, bent = rays_of(sampling.camera, tile, sampling.samples)
@@ -132,7 +145,8 @@ class _Tiles:
         if not (self._rasterize(seen) if rasterized else self._trace(tile, seen, bent)):
             return None
         if truth is not None and truth.normal is not None:
-            return self._record_normals(truth.normal, tile, seen)
+            self._record_normals(truth.normal, tile, seen)
+            return None
         by_facet = rasterized and shader.by_facet
         length, any_lifted = (0, False) if by_facet else shader.face(seen)
         shader.shadow(seen, any_lifted)

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 import tomllib
@@ -95,3 +96,11 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
     assert "typer" in loaded and not {"numpy", "numba", "pydantic", "matplotlib"} & set(loaded)
+
+
+def test_redirected_output_is_utf_8_whatever_the_code_page():
+    command = [sys.executable, "-m", "optnav", "show", "impact"]
+    shown = subprocess.run(
+        command, env=os.environ | {"PYTHONIOENCODING": "ascii"}, capture_output=True, check=True
+    )
+    assert not shown.stdout.isascii() and "body" in tomllib.loads(shown.stdout.decode())

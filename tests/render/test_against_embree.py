@@ -70,6 +70,12 @@ def test_from_far_away_to_the_ground(ring, shoot, camera, view):
     assert_agrees(shoot(ring, {"width": 400, "height": 300, **camera}, view), ring.mesh)
 
 
+def test_large_facets_over_many_tiles(ring, shoot):
+    """Here most samples are cleared of shadow before they are sorted."""
+    view = {"range_km": 0.4, "latitude_deg": 35, "phase_deg": 65, "sun_azimuth_deg": 20}
+    assert_agrees(shoot(ring, {"width": 701, "height": 420, "fov_deg": 30}, view), ring.mesh)
+
+
 def test_an_open_mesh_hides_and_shadows_with_both_sides(ring, shoot):
     kept = ring.mesh.vertices_m[ring.mesh.facets].mean(1)[:, 2] < 15
     trough = Body(Mesh(ring.mesh.vertices_m, ring.mesh.facets[kept]))

@@ -57,6 +57,17 @@ def test_motion_smears_a_point_into_a_line(ball, shoot, motion):
     np.testing.assert_allclose(moments(moving)[1] - moments(still)[1], [[100 / 12, 0], [0, 0]], atol=0.03)
 
 
+def test_a_companion_smears_by_its_own_motion(ball, shoot):
+    """It crosses in front of a body that stands still, by 10 px during the exposure."""
+    moon = Companion(ball, np.array([0, -5e5, 3e5]), period_s=math.tau * 5e5 / 5e4)
+    camera, view = {"fx_px": 1e4, "exposure_s": 2}, {"range_km": 1.005e5, "phase_deg": 0}
+    still, moving = (
+        shoot(ball, camera, view | rate, companion=moon).i_over_f for rate in ({}, {"slew_deg_s": (0, 0, 0)})
+    )
+    np.testing.assert_allclose(moving[45:], still[45:], rtol=1e-5)
+    assert (moments(moving[:45])[1] - moments(still[:45])[1])[0, 0] == pytest.approx(100 / 12, abs=0.1)
+
+
 def test_a_camera_that_tracks_the_body_trails_only_the_stars(ball, setup):
     body = Body(ball.mesh, Spin(rate=1e-4))
     motion = {"velocity_m_s": (5e4, 0, 0), "slew_deg_s": (0, -math.degrees(5e-4), 0)}
