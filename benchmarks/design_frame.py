@@ -22,17 +22,20 @@ ALBEDO = 0.25
 VIEW = ViewConfig(range_km=62.5, phase_deg=57)
 
 
-def lumpy_body(subdivisions: int = 7) -> Body:
-    """A 2 km ball with waves on it, from its own size down to a few facets: 20 × 4^subdivisions facets."""
-    ball, rng = trimesh.creation.icosphere(subdivisions), np.random.default_rng(0)
-    points = np.array(ball.vertices)
+def with_waves(directions: np.ndarray, facets: np.ndarray) -> Body:
+    """A 2 km ball with waves on it, from its own size down to a fortieth of that."""
+    rng = np.random.default_rng(0)
     waves = (
-        0.08 / k * np.sin(points @ rng.normal(size=3) * 1.5 * k + 6 * rng.random())
+        0.08 / k * np.sin(directions @ rng.normal(size=3) * 1.5 * k + 6 * rng.random())
         for k in np.geomspace(1, 40, 24)
     )
-    return Body(
-        Mesh(1000 * points * (1 + sum(waves))[:, None], np.array(ball.faces, np.int32)), albedo=ALBEDO
-    )
+    return Body(Mesh(1000 * directions * (1 + sum(waves))[:, None], facets), albedo=ALBEDO)
+
+
+def lumpy_body(subdivisions: int = 7) -> Body:
+    """The reference body, of 20 × 4^subdivisions facets."""
+    ball = trimesh.creation.icosphere(subdivisions)
+    return with_waves(np.array(ball.vertices), np.array(ball.faces, np.int32))
 
 
 def camera_config(samples: int = 1, psf_sigma_px: float = 0.0, side: int = 1024) -> CameraConfig:

@@ -17,6 +17,7 @@ KEYS = ("single_scattering_albedo", "asymmetry", "surge_amplitude", "surge_width
 EROS_HAPKE = {  # the frame was taken through NEAR's 950 nm filter
     "Clark et al. 2002, 950 nm": (0.42, -0.26, 1.42, 0.010, 24),
     "Domingue et al. 2002, 550 nm": (0.43, -0.29, 1.00, 0.022, 36),
+    "Li 2005, 550 nm, with the first set's surge": (0.33, -0.25, 1.42, 0.010, 28),
 }
 
 

@@ -1,11 +1,13 @@
 """How a frame's time and memory grow with facets and pixels, and what a close-up of a large mesh costs."""
 
+import itertools
 import tracemalloc
 from functools import partial
 
 import numpy as np
-from design_frame import VIEW, camera_config, design_view, time_in_turns
+from design_frame import VIEW, camera_config, design_view, time_in_turns, with_waves
 
+from optnav.geometry.rotations import unit
 from optnav.render import Renderer
 from optnav.render.view import resolve_view
 from optnav.shapes import Body, BodyConfig, Mesh, load_body
@@ -46,19 +48,21 @@ def main() -> None:
             f"{peaks[name] / peaks['base']:.1f} times the memory"
         )
 
-    for side, samples in ((1024, 1), (1024, "auto"), (512, 1)):
-        config = camera_config(side=side).changed({"samples": samples})
-        renderer = Renderer(large, config)
-        whole = resolve_view(VIEW.changed({"range_km": 44}), large, renderer.camera, rng)
-        close = resolve_view(VIEW.changed({"range_km": 7.7}), large, renderer.camera, rng)
-        share = renderer.sight(close, large.mesh.vertices_m[::10], 0.01)[0].mean()
+    bodies = {"smooth": large, "rough": with_waves(unit(large.mesh.vertices_m), large.mesh.facets)}
+    for (name, body), (side, samples) in itertools.product(
+        bodies.items(), ((1024, 1), (1024, "auto"), (512, "auto"))
+    ):
+        renderer = Renderer(body, camera_config(side=side).changed({"samples": samples}))
+        whole = resolve_view(VIEW.changed({"range_km": 44}), body, renderer.camera, rng)
+        close = resolve_view(VIEW.changed({"range_km": 7.7}), body, renderer.camera, rng)
+        share = renderer.sight(close, body.mesh.vertices_m[::10], 0.01)[0].mean()
         seconds = time_in_turns(
-            {"whole": partial(renderer.render, whole), "close": partial(renderer.render, close)}, 7
+            {"whole": partial(renderer.render, whole), "close": partial(renderer.render, close)}, 11
         )
         print(
-            f"{len(large.mesh.facets):,} facets, {side}², samples {samples}: "
+            f"{len(body.mesh.facets):,} facets, {name}, {side}², samples {samples}: "
             f"whole view {1000 * seconds['whole']:.0f} ms; "
-            f"a close-up of {share:.1%} of it {1000 * seconds['close']:.0f} ms, "
+            f"a close-up of {share:.1%} of it {1000 * seconds['close']:.1f} ms, "
             f"or {seconds['close'] / seconds['whole']:.2f} of that"
         )
 

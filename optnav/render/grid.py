@@ -15,16 +15,24 @@ TILE_SAMPLES = _TILE_WIDTH * _TILE_HEIGHT
 """The most in a tile: enough to outweigh the Python around it, and few enough to stay in the cache."""
 _SAMPLES_ACROSS = 64
 """Across a fully lit body, with `samples = "auto"`: enough for its flux to 0.3%."""
+_MOST_AUTO_SAMPLES = 2**26
 _NO_RAYS = np.empty((0, 0, 0))
 
 
-def auto_samples(camera: Camera, body: Placed) -> int:
-    """Per pixel side. A crescent needs more, since less of the disc is lit."""
+def auto_samples(camera: Camera, body: Placed, reach: int) -> int:
+    """Per pixel side, for a blur of some `reach`. A crescent needs more, since less of the disc is lit."""
     mesh, (short_px, long_px) = body.mesh, sorted((camera.fx_px, camera.fy_px))
     distance = max(body.range_m, mesh.radius_m, 1e-300)
     lit = (1 + float(body.pose[3] @ body.sun_frame[2]) / distance) / 2
     diameter_px = max(mesh.mean_diameter_m * short_px, mesh.radius_m * long_px / 4) / distance
-    return min(max(math.ceil(_SAMPLES_ACROSS / max(lit, 0.11) / max(diameter_px, 1e-30)), 2), 2**40)
+    wanted = _SAMPLES_ACROSS / max(lit, 0.11) / max(diameter_px, 1e-30)
+    # Far off the axis of a very wide camera, a body covers many more pixels than its angular size says.
+    depth = -float(body.pose[2] @ body.pose[3])
+    span = 4 * (mesh.radius_m / depth) * (distance / depth) if depth > 2 * mesh.radius_m else math.inf
+    pixels = min(span * camera.fx_px, camera.width + 2 * reach) * min(
+        span * camera.fy_px, camera.height + 2 * reach
+    )
+    return max(math.ceil(min(wanted, math.sqrt(_MOST_AUTO_SAMPLES / max(pixels, 1e-30)), 2**40)), 2)
 
 
 def _outline(left: float, right: float, top: float, bottom: float) -> Array:

@@ -16,13 +16,13 @@ class HapkeConfig(Config):
 
     single_scattering_albedo: float | None = Field(None, gt=0, le=1)
     """w. Default: the value at which ground lit and seen from above has the surface's `albedo`."""
-    asymmetry: float = Field(-0.27, gt=-1, lt=1)
+    asymmetry: float = Field(-0.27, ge=-0.99, le=0.99)
     """g of the Henyey-Greenstein function; below zero, grains scatter backward."""
     second_lobe: float = Field(0.0, ge=0, le=1)
     """The share of a second lobe with asymmetry -g."""
     surge_amplitude: float = Field(1.6, ge=0, le=10)
     """B0 of the opposition surge."""
-    surge_width: float = Field(0.08, gt=0)
+    surge_width: float = Field(0.08, ge=1e-4, le=10)
     """h of the opposition surge."""
     roughness_deg: float = Field(20.0, ge=0, le=60)
     """The mean slope angle of relief too small for the mesh."""
@@ -70,7 +70,7 @@ def hapke(mu0: Array, mu: Array, cos_phase: Array, w: Array, grains: HapkeConfig
     )
     surge = grains.surge_amplitude / (1 + np.sqrt((1 - cos_phase) / (1 + cos_phase)) / grains.surge_width)
     shadowing: Array | float = 1.0
-    if grains.roughness_deg:
+    if grains.roughness_deg > 1e-3:
         mu0, mu, shadowing = _roughen(mu0, mu, cos_phase, math.radians(grains.roughness_deg))
     multiple = chandrasekhar_h(mu0, w) * chandrasekhar_h(mu, w) - 1
     return np.asarray(w / 4 * mu0 / (mu0 + mu) * ((1 + surge) * single + multiple) * shadowing)

@@ -39,13 +39,14 @@ def _read_albedo_map(path: Path, version: tuple[int, int]) -> Array:
     """Scaled to a mean of one over the sphere. Gaps (NaN) get that mean."""
     from optnav.core.images import read_image
 
-    image = read_image(path).astype(np.float32)
+    image = read_image(path).astype(float)
     known = np.isfinite(image)
+    image /= np.abs(image).max(where=known, initial=1e-300)
     area = np.sin((np.arange(len(image)) + 0.5) / len(image) * math.pi)[:, None] * known
     total = float(np.sum(np.where(known, image, 0) * area))
     if total <= 0 or (image[known] < 0).any():
         raise InputError(f"{path}: an albedo map needs positive values.")
-    return np.where(known, image * np.float32(area.sum() / total), np.float32(1))
+    return np.where(known, image * (area.sum() / total), 1).astype(np.float32)
 
 
 def make_material(body: Body, surface: SurfaceConfig, law: Law | None = None) -> Material:

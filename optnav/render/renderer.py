@@ -162,9 +162,9 @@ class Renderer:
         images = []
         for body, material in zip(stage, self._materials, strict=True):
             images.append(np.zeros((window.height, window.width), np.float32))
-            samples = (
-                auto_samples(self.camera, body) if self.config.samples == "auto" else self.config.samples
-            )
+            samples = self.config.samples
+            if samples == "auto":
+                samples = auto_samples(self.camera, body, self._psf.reach)
             sampling = Sampling(self.camera, samples, self._psf, self._backend)
             draw(stage, body, material, sampling, window, images[-1], truth)
         return images

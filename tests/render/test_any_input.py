@@ -14,6 +14,8 @@ from optnav.geometry import Window
 from optnav.geometry.rotations import look_along, random_rotation
 from optnav.render import CameraConfig, Renderer, SurfaceConfig, View
 from optnav.render.companion import Companion
+from optnav.render.grid import auto_samples
+from optnav.render.placement import place
 from optnav.shapes import Body, Mesh
 
 AHEAD = View(np.array([0, 0, -900.0]), np.eye(3), np.array([0.6, 0, -0.8]))
@@ -149,3 +151,10 @@ def test_no_ray_slips_through_where_pixels_fall_exactly_on_edges_and_corners(ste
         sheet = Body(Mesh((rays * depth[:, None] - [0, 0, 70]) @ attitude, facets))
         frame = Renderer(sheet, camera).render(View(-70 * attitude[2], attitude, -attitude[2]))
         assert frame.mask.all() and frame.depth_m.min() >= 70 and frame.depth_m.max() <= 71
+
+
+def test_automatic_samples_stay_bounded_in_the_widest_camera(floor):
+    """A focal length under a pixel makes the floor seem tiny, though it fills the frame."""
+    view = View(np.array([0, 0, -1.0]), np.eye(3), np.array([0, 0, -1.0]))
+    camera = CameraConfig(width=9, height=7, fx_px=0.005)
+    assert auto_samples(camera.geometry, place(floor, None, view)[0], 3) ** 2 * 15 * 13 < 1e8
