@@ -40,6 +40,7 @@ def figures(results):
     columns = results.summary["columns"]
     sides = [columns[f"side_{pair}_m"] for pair in (12, 13, 23)]
     return (
+        f"{results.summary['hits']} hit; NEES {columns['nees']['mean']:.2f}; "
         f"CEP {results.summary['cep_m']:.2f} m, worst {columns['miss_m']['max']:.2f} m; "
         f"sides {', '.join('{mean:.4f} ± {std:.4f}'.format(**side) for side in sides)} m; "
         f"plane at most {columns['plane_max_deg']['max']:.2f}°; propellant {columns['propellant_kg']['mean']:.3f} kg, "

@@ -121,9 +121,12 @@ class Imager:
             ids = np.flatnonzero(camera.sees(center))
             return ids, camera.project(center)[ids]
         view = self._view(shot, pose, actual)
-        visible, lit = self.renderer.sight(view, self._landmarks, self._tolerance_m)
-        ids = np.flatnonzero(visible & lit)
-        return ids, camera.project(view.to_camera(self._landmarks[ids]))
+        seen = view.to_camera(self._landmarks)
+        ids = np.flatnonzero(camera.sees(seen))
+        if len(ids):  # only these are worth a shadow test
+            tolerance_m = np.broadcast_to(self._tolerance_m, len(seen))[ids]
+            ids = ids[np.logical_and(*self.renderer.sight(view, self._landmarks[ids], tolerance_m))]
+        return ids, camera.project(seen[ids])
 
     def _view(self, shot: Shot, pose: Pose, camera_from_inertial: Array) -> View:
         spin = self.renderer.body.spin

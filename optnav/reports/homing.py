@@ -79,7 +79,7 @@ def flight_blocks(history: History) -> list[Block]:
     seen = history.get("sightings", {})
     flight = animation(history, seen.get("time_s"), seen.get("center_px"))
     if seen:
-        caption = "Error of the measured center, within the finder's own 3σ. The filter refused the crosses."
+        caption = "Error of the measured center, within its stated 3σ. The filter refused any crosses."
         flight.append(Plot(caption, partial(_center_errors, history), rows=2))
     if "burns" in history:
         flight.append(Plot("The burns as flown, in inertial axes.", partial(_burns, history["burns"])))

@@ -18,6 +18,7 @@ from optnav.reports.runs import error_plot
 def _histogram(values: Array, label: str, axes: Any) -> None:
     axes.hist(values[np.isfinite(values)], bins=min(5 + len(values) // 10, 40))
     axes.set(xlabel=label, ylabel="runs")
+    axes.locator_params(axis="y", integer=True)
 
 
 def _by_time(axes: Any) -> None:
