@@ -2,13 +2,14 @@
 
 The frame is the reference one, with the point-spread function, noise, a mask and labels.
 
-    python benchmarks/dataset_speed.py [--frames 400]
+    python benchmarks/dataset_speed.py [--frames 300] [--rounds 3] [--commands]
 """
 
 import argparse
 import json
 import os
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -84,28 +85,22 @@ def timed(name: str, frames: int, job: Callable[[], object]) -> float:
     start, cpu = time.perf_counter(), cpu_seconds()
     job()
     rate, cpu_ms = frames / (time.perf_counter() - start), 1000 * (cpu_seconds() - cpu) / frames
-    print(f"{name:<34}{rate:7.2f} frames/s {cpu_ms:7.1f} ms of CPU a frame ({frames} frames)", flush=True)
-    return rate
-
-
-def machine_ceiling() -> float:
-    """What the second core adds to work that shares nothing: under 2 where the cores share a processor's units."""
-    code = (
-        "import time, numpy as np; a = np.random.rand(1 << 20); t = time.perf_counter(); "
-        "[np.sort(a).cumsum() for _ in range(100)]; print(time.perf_counter() - t)"
+    print(
+        f"{name:<34}{rate:7.2f} frames/s {cpu_ms:7.1f} ms of CPU a frame, {rate * cpu_ms / 1000:.2f} cores",
+        flush=True,
     )
-
-    def rate(count: int) -> float:
-        jobs = [subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE) for _ in range(count)]
-        return sum(1 / float(job.communicate()[0]) for job in jobs)
-
-    return rate(2) / rate(1)
+    return rate
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--frames", type=int, default=400, help="for optnav; the peer gets a twentieth")
-    frames = parser.parse_args().frames
+    parser.add_argument("--frames", type=int, default=300, help="for optnav; the peer gets a twentieth")
+    parser.add_argument("--rounds", type=int, default=3, help="of one worker and two, in turns")
+    parser.add_argument(
+        "--commands", action="store_true", help="time whole commands, with imports and report"
+    )
+    options = parser.parse_args()
+    frames = options.frames
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:2])
     with tempfile.TemporaryDirectory() as name:
@@ -126,15 +121,17 @@ def main() -> None:
         ours(2, 1), peer(2, 1)  # both compile their kernels
         plain = timed("Mitsuba, NumPy, OpenCV", few, lambda: peer(few, 1))
         piped = timed("  with noise and files on threads", few, lambda: peer(few, 2))
-        one = timed("optnav, one worker", frames, lambda: ours(frames, 1))
-        two = timed("optnav, two workers, with start", frames, lambda: ours(frames, 2))
-        whole = [
-            timed(f"the command, --workers {count}", frames, partial(command, count)) for count in (1, 2)
+        job = command if options.commands else partial(ours, frames)
+        rates = [
+            [
+                timed(f"optnav, {frames} frames, --workers {count}", frames, partial(job, count))
+                for count in (1, 2)
+            ]
+            for _ in range(options.rounds)
         ]
+    two, gain = statistics.median(two for _, two in rates), statistics.median(two / one for one, two in rates)
     print(f"two workers over Mitsuba: {two / plain:.2f} (target 3); over it on threads: {two / piped:.2f}")
-    print(f"two workers over one: {two / one:.2f} (target 1.7)")
-    print(f"  as whole commands, with their imports and report: {whole[1] / whole[0]:.2f}")
-    print(f"two unrelated NumPy processes over one: {machine_ceiling():.2f}")
+    print(f"two workers over one, median: {gain:.2f} (target 1.7)")
 
 
 if __name__ == "__main__":

@@ -55,6 +55,14 @@ def _portable(error: Exception) -> Exception:
     return copy
 
 
+def keep_freed_memory() -> None:
+    """Stop glibc from handing each frame's arrays back to the system, and faulting them in again for the next.
+
+    It keeps twice the largest block that it has seen freed, up to 32 MiB. Elsewhere this does nothing.
+    """
+    bytes(31 << 20)
+
+
 def run_batch(load_task: Callable[[], Callable[[Any], Any]], items: Iterable[Any]) -> Outcome:
     """Apply the task to each item. Errors and notes go home with the results."""
     outcome = Outcome()

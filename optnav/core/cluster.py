@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from threadpoolctl import threadpool_limits
 
 from optnav import __version__
-from optnav.core.batch import Outcome, run_batch
+from optnav.core.batch import Outcome, keep_freed_memory, run_batch
 from optnav.core.errors import InputError, log
 from optnav.core.threads import limit_threads
 
@@ -37,6 +37,7 @@ class _Task(WorkerPlugin):  # type: ignore[misc]
         if thread not in self.copies:
             self.copies[thread] = pickle.loads(self.payload)
             limit_threads(1)
+            keep_freed_memory()
             threadpool_limits(1)
         return self.copies[thread]
 

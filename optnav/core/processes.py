@@ -22,7 +22,7 @@ from typing import IO, Any, TypeAlias
 
 import cloudpickle
 
-from optnav.core.batch import Outcome, run_batch
+from optnav.core.batch import Outcome, keep_freed_memory, run_batch
 from optnav.core.threads import available_cores, limit_threads
 
 _ONE_THREAD = (
@@ -64,6 +64,7 @@ def serve(module: str) -> None:
     os.dup2(2, 1)  # a task's prints must not land among the replies
     sys.stdout = sys.stderr
     limit_threads(1)
+    keep_freed_memory()
     inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -153,7 +154,8 @@ class LocalPool:
         return len(self._threads)
 
     def submit(self, items: Sequence[Any]) -> Callable[[], Outcome | None]:
-        self._jobs.put((items, future := Future()))
+        future: Future[Outcome | None] = Future()
+        self._jobs.put((items, future))
         return future.result
 
     def close(self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, nullcontext
 from typing import Any, TypeVar
 
-from optnav.core.batch import Outcome, Pool
+from optnav.core.batch import Outcome, Pool, keep_freed_memory
 from optnav.core.errors import InputError, log, missing_extra
 from optnav.core.progress import Progress
 from optnav.core.threads import available_cores, limit_threads
@@ -27,6 +27,7 @@ _MOST_JOINED = 4
 def _like_a_worker(one_thread: bool) -> Iterator[None]:
     from threadpoolctl import threadpool_limits
 
+    keep_freed_memory()
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))  # so that sums come out the same
         if one_thread:
