@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 from optnav.datasets import Frames, load_recipe
-from optnav.evaluate.craters import CraterTrials
+from optnav.evaluate import CraterTrials
 from optnav.evaluate.craters.trials import attempt
 from optnav.vision.landmarks import detect_craters
 

@@ -2,7 +2,9 @@
 
 from optnav.evaluate.centroid import evaluate_centroid
 from optnav.evaluate.centroid_study import CentroidStudy
-from optnav.evaluate.craters import CraterScores, CraterTrials, evaluate_craters
+from optnav.evaluate.craters.campaign import evaluate_craters
+from optnav.evaluate.craters.scores import CraterScores
+from optnav.evaluate.craters.trials import CraterTrials
 from optnav.evaluate.onboard import OnboardConfig, onboard_model
 
 __all__ = [

@@ -19,7 +19,7 @@ from optnav.datasets.frames import Frames
 from optnav.datasets.reader import is_saved
 from optnav.datasets.saved import SavedDataset
 from optnav.evaluate.centroid_study import CentroidStudy, Sample, StudyOnboardConfig, check_folder, save_study
-from optnav.evaluate.onboard import onboard_model
+from optnav.evaluate.onboard import onboard_model, split_overrides
 from optnav.evaluate.scoring import score
 from optnav.render import Scene
 from optnav.shapes import Body, load_body
@@ -126,17 +126,6 @@ def _finders(methods: Iterable[str | CenterFinder]) -> dict[str, CenterFinder | 
     return finders or dict.fromkeys(METHODS)
 
 
-def _split(overrides: Overrides) -> tuple[Overrides, Overrides]:
-    """Those for the recipe, and those for `[onboard]`."""
-    keys = list(overrides)
-    sides = [
-        [key for key in keys if key.lstrip().startswith("onboard") == wanted] for wanted in (False, True)
-    ]
-    if isinstance(overrides, Mapping):
-        return {key: overrides[key] for key in sides[0]}, {key: overrides[key] for key in sides[1]}
-    return sides[0], sides[1]
-
-
 def _spread_by_range(frames: Frames | SavedDataset, count: int) -> frozenset[int]:
     """A few frames from the farthest to the nearest."""
     tried = range(min(count, 400))
@@ -168,7 +157,7 @@ def evaluate_centroid(
     check_folder(folder := Path(out).expanduser())
     finders, (for_recipe, for_onboard) = (
         _finders([methods] if isinstance(methods, str) else methods),
-        _split(overrides),
+        split_overrides(overrides),
     )
     onboard = validate(_Settings, apply_overrides({}, for_onboard), "--set").onboard
     frames: Frames | SavedDataset

@@ -1,13 +1,14 @@
 """Onboard models that are honestly worse than the body they are made from: the `[onboard]` table."""
 
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
 
-from optnav.core.config import Config
+from optnav.core.config import Config, Overrides
 from optnav.geometry.rotations import rotation, unit
 from optnav.render import SurfaceConfig
 from optnav.shapes import Body, Mesh, simplify
@@ -48,6 +49,17 @@ class LandmarkModelConfig(Config):
 
 
 _simplified = lru_cache(maxsize=4)(simplify)
+
+
+def split_overrides(overrides: Overrides) -> tuple[Overrides, Overrides]:
+    """Those for the recipe, and those for `[onboard]`."""
+    keys = list(overrides)
+    sides = [
+        [key for key in keys if key.lstrip().startswith("onboard") == wanted] for wanted in (False, True)
+    ]
+    if isinstance(overrides, Mapping):
+        return {key: overrides[key] for key in sides[0]}, {key: overrides[key] for key in sides[1]}
+    return sides[0], sides[1]
 
 
 def _other_law(true: SurfaceConfig, usual: LawName) -> LawName:

@@ -67,8 +67,8 @@ def score(
 
 
 def column(rows: Sequence[Row], name: str) -> Array:
-    """The values of one key, with None as NaN."""
-    return np.array([row[name] for row in rows], float)
+    """The values of one key, with NaN where it is None or missing."""
+    return np.array([row.get(name) for row in rows], float)
 
 
 def statistics(rows: Sequence[Row]) -> dict[str, Any]:

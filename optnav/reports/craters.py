@@ -10,10 +10,10 @@ from optnav.core.arrays import Array
 from optnav.core.output import write_files
 from optnav.datasets.features import label_craters
 from optnav.datasets.frames import Frames
-from optnav.evaluate.craters import CraterScores
 from optnav.evaluate.craters.detection import in_view
-from optnav.evaluate.craters.scores import Rows, column, distance_px, in_band, mean
+from optnav.evaluate.craters.scores import CraterScores, Rows, distance_px, in_band, mean
 from optnav.evaluate.craters.trials import SMALLEST_PX, attempt, identifier_for
+from optnav.evaluate.scoring import column
 from optnav.reports.overlays import BLUE, ORANGE, Canvas, draw_fix
 from optnav.reports.page import Block, Details, Headlines, Picture, Plot, Section, Table, render_page
 from optnav.vision.landmarks import detect_craters
@@ -34,7 +34,7 @@ _FIGURES = {
     "decoys": "Of these, on another body or empty sky",
     "wrong_fixes": "Wrong fixes",
     "fix_rate": "Share of the body's frames with a fix",
-    "frames_with_8_craters": "Frames that show eight catalog craters",
+    "frames_with_8_craters": "Frames that show eight catalog craters of 12 px and more",
     "fix_rate_with_8_craters": "Share of those with a fix",
     "matches_right": "Share of matches that are right",
     "landmark_rms_px": "Landmark error, RMS (px)",
@@ -146,7 +146,7 @@ def crater_sections(scores: CraterScores) -> list[Section]:
     if methods:
         headlines["Wrong fixes"] = sum(summary[method]["wrong_fixes"] for method in methods)
         caption = (
-            f"The onboard model has {trials.facet_share:.0%} of the facets, no albedo map and another reflectance law. "
+            f"The onboard model has {trials.onboard.facet_fraction:.0%} of the facets and no albedo map. "
             f"The prior is {100 * trials.prior_error:g}% of the range off, and the attitude "
             f"{trials.attitude_sigma_deg:g}° (1σ). NEES is the mean squared error in units of the covariance."
         )

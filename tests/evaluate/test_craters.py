@@ -3,6 +3,7 @@ import csv
 import numpy as np
 
 from optnav.evaluate.craters.hits import hits
+from optnav.evaluate.craters.scores import in_band
 
 RECIPE = """
 [dataset]
@@ -28,6 +29,11 @@ def test_a_hit_is_near_alike_in_size_and_counted_once():
     assert hits(found, np.array([0.6, 0.9, 1, 1]), true).tolist() == [-1, 0, -1, -1]
 
 
+def test_a_false_rim_on_the_sky_counts_against_precision():
+    on_sky = {"diameter_px": 20, "incidence_deg": None, "emission_deg": None}
+    assert in_band([on_sky, on_sky | {"diameter_px": 11}, on_sky | {"incidence_deg": 80}]) == [on_sky]
+
+
 def test_a_campaign_scores_and_reports(cli, tmp_path):
     (recipe := tmp_path / "recipe.toml").write_text(RECIPE)
     command = ("evaluate", "craters", recipe, "--out", tmp_path / "out", "--json", "--workers", 1)
@@ -40,5 +46,5 @@ def test_a_campaign_scores_and_reports(cli, tmp_path):
         rows = list(csv.DictReader(file))
     assert [row["found"] for row in rows if row["shows"] == "another body"] == ["False"]
     assert "Precision and recall against incidence" in (tmp_path / "out/report.html").read_text("utf-8")
-    other = cli(*command, "--method", "prior")
+    other = cli(*command, "--method", "detect,prior,no-position", "--set", "onboard.facet_fraction=0.1")
     assert (other.code, "holds a different" in other.err) == (2, True)

@@ -29,9 +29,6 @@ def evaluate_craters_command(
     attitude_sigma_deg: Annotated[
         float, typer.Option("--attitude-sigma-deg", help="Error of the attitude that is given, per axis.")
     ] = 0.01,
-    facet_share: Annotated[
-        float, typer.Option("--facet-share", help="The onboard model's facets, over the true body's.")
-    ] = 0.25,
     settings: options.Set = None,
     seed: options.Seed = None,
     workers: options.Workers = None,
@@ -40,10 +37,10 @@ def evaluate_craters_command(
 ) -> None:
     """Score crater detection, identification and pose. Run it again to resume, or to add frames."""
     from optnav.core.config import validate
-    from optnav.evaluate.craters import CraterTrials, evaluate_craters
-    from optnav.reports.craters import write_crater_report
+    from optnav.evaluate import CraterTrials, evaluate_craters
+    from optnav.reports import write_report
 
-    table = {"prior_error": prior_error, "attitude_sigma_deg": attitude_sigma_deg, "facet_share": facet_share}
+    table = {"prior_error": prior_error, "attitude_sigma_deg": attitude_sigma_deg}
     chosen = {"methods": [name for text in methods for name in text.split(",")]} if methods else {}
     trials = validate(CraterTrials, table | chosen, "the options")
     scores = evaluate_craters(
@@ -55,7 +52,7 @@ def evaluate_craters_command(
         workers=workers,
         scheduler=scheduler,
     )
-    options.emit(scores.summary | {"report": write_crater_report(scores)}, as_json)
+    options.emit(scores.summary | {"report": write_report(scores)}, as_json)
 
 
 def register(app: typer.Typer) -> None:

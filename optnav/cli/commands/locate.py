@@ -43,7 +43,7 @@ def locate_command(
     as_json: options.Json = False,
 ) -> None:
     """Say where the camera is, from the craters and terrain in an image."""
-    from optnav.core.errors import InputError
+    from optnav.core.errors import InputError, log
     from optnav.core.images import read_image
     from optnav.core.output import write_files
     from optnav.core.threads import limit_threads
@@ -71,8 +71,15 @@ def locate_command(
         )
     write_files(files)
     record = {"file": image} | location.record
+    if not (fix := location.fix).found:
+        log.warning(
+            "%s: no fix. Too few of the %d landmarks matched. Check the scene's Sun, camera and shape, and that "
+            "the shape is fine enough to show what the image shows.",
+            image,
+            len(location.catalog),
+        )
     if not as_json:
-        record["landmarks"] = f"{len(location.record['landmarks'])} matched of {location.fix.tried} tried"
+        record["landmarks"] = f"{len(fix.matches)} matched of {fix.tried} tried" if fix.found else None
         hidden = ("covariance", "camera_from_body_xyzw")
         record = {key: value for key, value in record.items() if value is not None and key not in hidden}
     options.emit(record, as_json)

@@ -14,6 +14,7 @@ from optnav.datasets.reader import open_dataset
 from optnav.datasets.recipe import Recipe
 from optnav.evaluate.craters.scores import CraterScores
 from optnav.evaluate.craters.trials import CraterTrials, try_frame
+from optnav.evaluate.onboard import split_overrides
 
 KIND, FORMAT_VERSION = "crater-scores", 1
 _FIX_COLUMNS = (
@@ -35,8 +36,11 @@ def evaluate_craters(
     """Score the landmark pipeline on a recipe, or on a saved dataset's, whose frames are rendered again.
 
     It writes errors.csv, matches.csv, craters.csv, detections.csv and summary.json, and resumes where it stopped.
+    `overrides` are the recipe's dotted keys, and those of `CraterTrials.onboard`.
     """
-    recipe, trials = open_dataset(source, overrides=overrides).recipe, trials or CraterTrials()
+    for_recipe, for_onboard = split_overrides(overrides)
+    recipe = open_dataset(source, overrides=for_recipe).recipe
+    trials = (trials or CraterTrials()).changed(for_onboard)
     frames = Frames(recipe)
     if not len(frames.shot(0).renderer.body.craters) and "detect" in trials.methods:
         log.warning(

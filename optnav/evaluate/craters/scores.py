@@ -10,18 +10,15 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import rms
 from optnav.datasets.recipe import Recipe
 from optnav.evaluate.craters.trials import SMALLEST_PX, CraterTrials
+from optnav.evaluate.scoring import column
 
 Rows = list[dict[str, Any]]
 ENOUGH_CRATERS = 8
 BAND = {"diameter_px": (SMALLEST_PX, math.inf), "incidence_deg": (30, 75), "emission_deg": (0, 60)}
 """The craters and detections that the headline figures count."""
-
-
-def column(rows: Rows, name: str) -> Array:
-    """As floats, with NaN for what is missing."""
-    return np.array([row.get(name) for row in rows], float)
 
 
 def in_band(rows: Rows, but: str = "") -> Rows:
@@ -90,8 +87,8 @@ class CraterScores:
             "precision": mean(column(detections, "right")),
             "recall": mean(column(craters, "found")),
             "boulders_taken": int(column(detections, "boulder").sum()),
-            "center_rms_diameters": math.sqrt(mean((distance_px(craters) / size) ** 2)),
-            "size_rms_diameters": math.sqrt(mean((column(craters, "error_diameter_px") / size) ** 2)),
+            "center_rms_diameters": rms(distance_px(craters) / size),
+            "size_rms_diameters": rms(column(craters, "error_diameter_px") / size),
         }
 
     def _fixing(self, method: str) -> dict[str, Any]:
@@ -106,9 +103,9 @@ class CraterScores:
             "frames_with_8_craters": int(rich.sum()),
             "fix_rate_with_8_craters": mean(column(own, "found")[rich]),
             "matches_right": mean(column(matches, "right")),
-            "landmark_rms_px": math.sqrt(mean(distance_px(matches) ** 2)),
+            "landmark_rms_px": rms(distance_px(matches)),
             "landmark_nees": mean(column(matches, "nees")),
-            "position_rms_percent": math.sqrt(mean(error**2)),
+            "position_rms_percent": rms(error),
             "position_worst_percent": float(np.fmax.reduce(error, initial=np.nan)),
             "position_nees": mean(column(own, "position_nees")),
         }

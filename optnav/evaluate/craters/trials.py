@@ -11,12 +11,14 @@ from pydantic import Field
 from optnav.core.arrays import Array
 from optnav.core.config import Config
 from optnav.core.seeds import stream
+from optnav.core.statistics import mahalanobis2, nees, rms
 from optnav.datasets.features import FeatureLabels, label_boulders, label_craters
 from optnav.datasets.frames import Frames, Shot
 from optnav.evaluate.craters.detection import Columns, in_view, score_detections
+from optnav.evaluate.onboard import LandmarkModelConfig, LawName
 from optnav.geometry.rotations import rotation, unit
 from optnav.render import CameraConfig, Frame, Renderer, SurfaceConfig, View
-from optnav.shapes import Body, BodyConfig, Features, Mesh, load_body, simplify
+from optnav.shapes import Body, BodyConfig, Features, Mesh, load_body
 from optnav.vision.landmarks import Catalog, Fix, Identifier, Matcher, Pose, detect_craters, make_catalog
 from optnav.vision.landmarks.sighting import sightings
 
@@ -38,18 +40,18 @@ class CraterTrials(Config):
     """The prior's position is off by this share of the range, in a random direction."""
     attitude_sigma_deg: float = Field(0.01, ge=0, le=2)
     """The error of the attitude that is given, on each axis."""
-    facet_share: float = Field(0.25, gt=0, le=1)
-    """The onboard model has this share of the facets, no albedo map, and another reflectance law."""
+    onboard: LandmarkModelConfig = Field(default_factory=LandmarkModelConfig)
+    """How the model that the flight software gets is worse than the body."""
 
 
 @lru_cache(maxsize=2)
-def _onboard(mesh: Mesh, craters: Features, share: float) -> tuple[Body, Catalog]:
-    body = Body(simplify(mesh, max(int(share * len(mesh.facets)), 20)), craters=craters)
+def _surveyed(mesh: Mesh, craters: Features) -> tuple[Body, Catalog]:
+    body = Body(mesh, craters=craters)
     return body, make_catalog(body)
 
 
 @lru_cache(maxsize=2)
-def _identifier(body: Body, catalog: Catalog, camera: CameraConfig, law: Any) -> Identifier:
+def _identifier(body: Body, catalog: Catalog, camera: CameraConfig, law: LawName) -> Identifier:
     return Identifier(Matcher(body, camera, catalog, SurfaceConfig(law=law)))
 
 
@@ -82,16 +84,16 @@ def _score_fix(fix: Fix, matcher: Matcher, truth: View) -> tuple[dict[str, Any],
     distance = np.hypot(*error.T)
     right = distance < np.fmax(RIGHT_WITHIN_PX, looks[0] / 4 * (fix.method == "rims"))
     miss = fix.pose.view.position_body_m - truth.position_body_m
-    share, nees = math.hypot(*miss) / truth.range_m, miss @ np.linalg.solve(fix.pose.covariance[:3, :3], miss)
+    share, surprise = math.hypot(*miss) / truth.range_m, nees(miss, fix.pose.covariance[:3, :3])
     turn = np.linalg.norm(fix.pose.view.camera_from_body - truth.camera_from_body) / math.sqrt(8)
     row = {
         "found": True,
-        "wrong": bool(right.mean() < 0.5 or (share > 0.01 and nees > 30)),
+        "wrong": bool(right.mean() < 0.5 or (share > 0.01 and surprise > 30)),
         "matches": len(matches),
-        "landmark_rms_px": math.sqrt(np.mean(distance**2)),
+        "landmark_rms_px": rms(distance),
         "position_error_m": math.hypot(*miss),
         "position_error_percent": 100 * share,
-        "position_nees": nees,
+        "position_nees": surprise,
         "attitude_error_deg": math.degrees(2 * math.asin(min(turn, 1))),
     }
     columns = {
@@ -101,7 +103,7 @@ def _score_fix(fix: Fix, matcher: Matcher, truth: View) -> tuple[dict[str, Any],
         "emission_deg": np.degrees(np.arccos(np.minimum(looks[2], 1))),
         "error_x_px": error[:, 0],
         "error_y_px": error[:, 1],
-        "nees": (error * np.linalg.solve(matches.covariance_px2, error[..., None])[..., 0]).sum(axis=1),
+        "nees": mahalanobis2(error, matches.covariance_px2),
         "score": matches.score,
         "right": right,
     }
@@ -111,9 +113,8 @@ def _score_fix(fix: Fix, matcher: Matcher, truth: View) -> tuple[dict[str, Any],
 def identifier_for(shot: Shot, trials: CraterTrials) -> Identifier:
     """The flight software for a frame's body and camera."""
     body = shot.renderer.body
-    onboard = _onboard(body.mesh, body.craters, trials.facet_share)
-    law = "lommel-seeliger" if shot.scene.body.surface.law == "lunar-lambert" else "lunar-lambert"
-    return _identifier(*onboard, shot.scene.camera, law)
+    model = _surveyed(trials.onboard.mesh(body.mesh), body.craters)
+    return _identifier(*model, shot.scene.camera, trials.onboard.assumed_law(shot.scene.body.surface))
 
 
 def attempt(method: Method, image: Array, shot: Shot, trials: CraterTrials) -> Fix:

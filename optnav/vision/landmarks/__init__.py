@@ -6,7 +6,7 @@ from optnav.vision.landmarks.detect import Craters, detect_craters
 from optnav.vision.landmarks.identify import Identifier
 from optnav.vision.landmarks.locating import Location, locate
 from optnav.vision.landmarks.matcher import Fix, Matcher
-from optnav.vision.landmarks.pose import Matches, Pose, solve_pose
+from optnav.vision.landmarks.pose import Matches, Pose
 from optnav.vision.landmarks.survey import make_catalog
 
 __all__ = [
@@ -23,5 +23,4 @@ __all__ = [
     "locate",
     "make_catalog",
     "save_catalog",
-    "solve_pose",
 ]

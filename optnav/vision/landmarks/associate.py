@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import mahalanobis2
 from optnav.geometry.camera import Camera
 from optnav.vision.landmarks.catalog import Catalog
 from optnav.vision.landmarks.detect import Craters
-from optnav.vision.landmarks.pose import GATE, Matches, Pose, consensus, mahalanobis, project, spread
+from optnav.vision.landmarks.pose import GATE, Matches, Pose, consensus, project, spread
 from optnav.vision.landmarks.sighting import sightings
 
 _CENTER_SIGMA, _CENTER_FLOOR_PX = 0.04, 0.3
@@ -46,7 +47,7 @@ def _assigned(camera: Camera, catalog: Catalog, craters: Craters, pose: Pose) ->
     noise = gates[known] + rim_matches(craters, seen, known).covariance_px2
     cost = np.zeros(size.shape)
     cost[seen, known] = np.minimum(
-        mahalanobis(offset[seen, known], noise) ** 2 + size[seen, known] ** 2 - GATE**2, 0
+        mahalanobis2(offset[seen, known], noise) + size[seen, known] ** 2 - GATE**2, 0
     )
     seen, known = linear_sum_assignment(cost)
     paired = cost[seen, known] < 0

@@ -7,7 +7,8 @@ import cv2
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.vision.landmarks.pose import GATE, mahalanobis
+from optnav.core.statistics import mahalanobis2
+from optnav.vision.landmarks.pose import GATE
 
 SIDE = 64
 """Of a template, in pixels of its binning."""
@@ -21,6 +22,10 @@ _INFLATION = 3.0
 _FLOOR_PX = 0.02
 _EDGE = 1 - np.linspace(-1, 1, _INSIDE + 2, dtype=np.float32)[1:-1] ** 4
 _TAPER = np.outer(_EDGE, _EDGE).ravel()
+_BLOCKS = np.eye(_INSIDE // _BLOCK, dtype=np.float32).repeat(_BLOCK, axis=0)
+_POOLING = cv2.getGaussianKernel(13, 3)
+_RIDGE = 1e-6 * np.eye(4)
+_OFFSETS = np.arange(-_RIM, _RIM + 1.0)
 
 
 class Template(NamedTuple):
@@ -54,9 +59,9 @@ def search(filtered: Array, template: Array, corner: Array, covariance: Array) -
         return np.zeros(2), 0.0
     scores = cv2.matchTemplate(filtered[low[1] : high[1], low[0] : high[0]], template, cv2.TM_CCORR_NORMED)
     _, best, _, (x, y) = cv2.minMaxLoc(scores)
-    if mahalanobis(low - corner + (x, y), covariance) > GATE:
+    if mahalanobis2(low - corner + (x, y), covariance) > GATE**2:
         offsets = np.moveaxis(np.indices(scores.shape)[::-1], 0, -1) + (low - corner)
-        allowed = mahalanobis(offsets, covariance) <= GATE
+        allowed = mahalanobis2(offsets, covariance) <= GATE**2
         _, best, _, (x, y) = cv2.minMaxLoc(scores, allowed.astype(np.uint8))
     if not (0 < x < scores.shape[1] - 1 and 0 < y < scores.shape[0] - 1):
         return np.zeros(2), 0.0
@@ -71,7 +76,7 @@ def _sharp(image: Array) -> Array:
 
 
 def _taps(shift: float) -> Array:
-    taps = np.exp(-0.5 * ((np.arange(-_RIM, _RIM + 1) - shift) / _FINE_PX) ** 2)
+    taps = np.exp(np.square(_OFFSETS - shift) * (-0.5 / _FINE_PX**2))
     return np.asarray(taps / taps.sum())
 
 
@@ -91,37 +96,36 @@ def _refine(crop: Array, template: Template, shift: Array) -> Measured | None:
     rim, which would otherwise read as a shift toward the Sun. Regions that fit badly, such as a boulder that
     the model lacks, count less. The covariance comes from how much the parts of the square disagree.
     """
-    crop, brightness = _sharp(crop - crop.mean()), _sharp(template.brightness)
+    crop, brightness = _sharp(crop - crop[0, 0]), _sharp(template.brightness)
     design = np.array(
         [
             _sampled(brightness, _SLOPE, _STILL),
             _sampled(brightness, _STILL, _SLOPE),
             _sampled(brightness, _STILL, _STILL),
             _sampled(_sharp(template.brightness * template.relief), _STILL, _STILL),
-        ],
-        float,
+        ]
     )
-    sizes = np.sqrt(np.square(design[2:]).mean(axis=1))
-    if not (sizes[0] > 0 and crop.any()):
+    shading, albedo = (cv2.norm(row) / _INSIDE + 1e-30 for row in design[2:])
+    if not (shading > 1e-30 and crop.any()):
         return None
-    design /= np.maximum(sizes[[0, 0, 0, 1], None], 1e-30)
+    design[:3] /= shading
+    design[3] /= albedo
     weight = _TAPER
     for _ in range(3):
         seen = _sampled(crop, _taps(shift[0]), _taps(shift[1]))
         weighted = design * weight
-        normal = weighted @ design.T
-        inverse = np.linalg.inv(normal + 1e-9 * normal[2, 2] * np.eye(4))
+        normal = (weighted @ design.T).astype(float)
+        inverse = cv2.invert(normal + normal[2, 2] * _RIDGE)[1]
         answer = inverse @ (weighted @ seen)
-        residual, gain = seen - answer @ design, answer[2:] @ normal[2, 2:] / normal[2, 2]
-        step = answer[:2] / max(gain, 1e-30)
-        shift = shift + step
-        if not np.abs(shift).max() < 2:
+        residual, gain = seen - answer.astype(np.float32) @ design, answer[2:] @ normal[2, 2:] / normal[2, 2]
+        shift = shift + answer[:2] / max(gain, 1e-30)
+        if not (abs(shift[0]) < 2 and abs(shift[1]) < 2):
             return None
-        power = np.square(residual, dtype=np.float32).reshape(_INSIDE, _INSIDE)
-        weight = _TAPER / (cv2.GaussianBlur(power / (power.mean() + 1e-30), (13, 13), 3).ravel() + 0.1)
-    pulls = inverse[:2] @ (weighted * residual) / gain
-    pulls = pulls.reshape(2, -1, _BLOCK, _INSIDE // _BLOCK, _BLOCK).sum(axis=(2, 4)).reshape(2, -1)
-    score = weight @ (design[2] * seen) / math.sqrt((weight @ design[2] ** 2) * (weight @ seen**2))
+        power = np.square(residual / (cv2.norm(residual) / _INSIDE + 1e-30)).reshape(_INSIDE, _INSIDE)
+        weight = _TAPER / (cv2.sepFilter2D(power, -1, _POOLING, _POOLING, delta=0.1).ravel())
+    blocks = _BLOCKS.T @ (weighted * residual).reshape(4, _INSIDE, _INSIDE) @ _BLOCKS
+    pulls = inverse[:2] @ blocks.reshape(4, -1) / gain
+    score = weight @ (design[2] * seen) / math.sqrt(float(weight @ design[2] ** 2) * float(weight @ seen**2))
     return Measured(shift, _INFLATION * pulls @ pulls.T + _FLOOR_PX**2 * np.eye(2), float(score))
 
 

@@ -10,17 +10,18 @@ import numpy as np
 from optnav.core.arrays import Array
 from optnav.core.errors import InputError
 from optnav.geometry.camera import Camera
-from optnav.vision.landmarks import context, network
-from optnav.vision.landmarks.context import Rims
-from optnav.vision.landmarks.network import Weights, judge, probability
+from optnav.vision.landmarks.marks import Marks, Tile, find_rims, octaves, tiles
+from optnav.vision.landmarks.network import SIZES_PX
 from optnav.vision.landmarks.pyramid import finite
-from optnav.vision.landmarks.scales import Light, Scales, contrast, standardized
-from optnav.vision.landmarks.thinning import distinct
 
 MIN_SCORE = 0.6
 MIN_DIAMETER_PX = 10.0
-_WORTH_A_SECOND_LOOK = 0.12
-_SUN_VOTERS = 1200
+_LARGEST = 0.75
+"""Of the image's shorter side. With no ground around it, a bowl cannot be told from vignetting."""
+_TILE_PX, _MARGIN_PX = (160, 640), 32
+_SUN_TURN = 0.4
+"""In radians: how much the way to the Sun may turn across a tile."""
+_SUN_TILE, _SUN_TILES = 192, 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,57 +55,46 @@ class Craters:
         return np.asarray(columns.reshape(-1, 2, 2) * self.ellipse_px[:, None, 2:4])
 
 
-def corrected(center: Array, diameter: Array, sun: Array, outputs: Array) -> tuple[Array, Array]:
-    """Places moved and resized as the network's outputs say."""
-    shift = network.UNIT * outputs[:, network.SHIFT] @ np.array([1, 1j])
-    return center + diameter * sun * shift, diameter * np.exp(network.UNIT * outputs[:, network.SIZE])
+def _shading(image: Array, rims: Marks) -> Array:
+    """For each rim, the unit vector from its bright wall to its dark one."""
+    disc = (np.array([[0.12], [0.24], [0.36]]) * np.exp(1j * np.arange(12) * math.tau / 12)).ravel()
+    places = rims.center[:, None] + rims.diameter[:, None] * disc
+    x, y = np.rint(places.real).astype(int), np.rint(places.imag).astype(int)
+    toward = -(image[y.clip(0, image.shape[0] - 1), x.clip(0, image.shape[1] - 1)] @ disc)
+    return np.asarray(toward / (np.abs(toward) + 1e-30))
 
 
-def _estimate_light(scales: Scales, weights: Weights) -> Light | None:
-    """Each bowl-like place votes: along its shading if it looks like a hollow, and against it if like a hump."""
-    center, diameter, shading = scales.propose(None, 13)
-    best = np.argsort(-np.abs(shading))[:_SUN_VOTERS]
-    way = shading[best] / np.abs(shading[best])
-    outputs = judge(weights, scales.patches(center[best], diameter[best], way))
-    rough = way @ np.tanh(outputs[:, network.SUN] / 4) ** 3
-    if not abs(rough):
-        return None
-    trust = probability(outputs[:, network.CRATER]) ** 2 * ((way / rough).real > 0)
-    return Light(complex(way @ trust + 0.05 * rough))
+def _estimate_sun(levels: dict[int, Array]) -> complex:
+    """The shading of the craters that show under the best of four trial Suns, or 0 if none does.
+
+    The trials are on a few tiles of each scale, those with the most contrast.
+    """
+
+    def contrast(tile: Tile) -> float:
+        return float(np.abs(np.diff(tile.pixels, axis=0)).sum() + np.abs(np.diff(tile.pixels, axis=1)).sum())
+
+    sample = [
+        tile
+        for binning, level in levels.items()
+        for tile in sorted(tiles(level, binning, _SUN_TILE, 0), key=contrast)[
+            -max(_SUN_TILES // binning, 1) :
+        ]
+    ]
+
+    def vote(sun: complex) -> complex:
+        rims = find_rims(sample, [sun] * len(sample))
+        return complex(rims.score**4 @ _shading(levels[1], rims))
+
+    rough = max((vote(1j**quarter) for quarter in range(4)), key=abs) if sample else 0
+    return vote(rough) if rough else 0
 
 
-def find_rims(scales: Scales, light: Light, smallest_px: float, most: int | None, weights: Weights) -> Rims:
-    """Each proposed place judged, and the likely ones judged again where the first look puts them."""
-    center, diameter, shading = scales.propose(light, smallest_px)
-    best = np.argsort(-(shading * light.at(center).conj()).real * diameter**0.25)[:most]
-    center, diameter, sun = center[best], diameter[best], light.at(center[best])
-    outputs = judge(weights, scales.patches(center, diameter, sun))
-    center, diameter = corrected(center, diameter, sun, outputs)
-    first = outputs[:, network.CRATER]
-    rows = np.flatnonzero((probability(first) > _WORTH_A_SECOND_LOOK) & (diameter > 0.6 * smallest_px))
-    rows = rows[distinct(center[rows], diameter[rows], first[rows])]
-    center, diameter, sun = center[rows], diameter[rows], sun[rows]
-    patches = standardized(samples := scales.samples(center, diameter, sun))
-    plain, mirrored = judge(weights, patches), judge(weights, patches[:, ::-1]) * network.MIRROR
-    outputs = (plain + mirrored) / 2
-    center, diameter = corrected(center, diameter, sun, outputs)
-    shape, logit = (
-        network.UNIT * outputs[:, network.SHAPE] @ np.array([1, 1j]) * sun**2,
-        outputs[:, network.CRATER],
-    )
-    moves = 3 * np.hypot(*outputs[:, network.SHIFT].T), 3 * outputs[:, network.SIZE]
-    doubts = np.column_stack([first[rows], 3 * np.abs(plain - mirrored)[:, 2:].mean(axis=1), *moves])
-    rows = distinct(center, diameter, logit)
-    return Rims(*(values[rows] for values in (center, diameter, shape, logit, contrast(samples), doubts)))
-
-
-def rim_ellipses(rims: Rims, stretch: Array) -> Array:
+def _ellipses(rims: Marks, stretch: Array) -> Array:
     """Rims in the pixels of an image that was enlarged by `stretch` along x and y to find them."""
-    center, diameter, shape = rims[:3]
-    squash = np.exp(np.abs(shape))
-    table = np.column_stack([center.real, center.imag, diameter / 2 * squash, diameter / 2 / squash])
+    center, diameter, shape, score = rims
+    table = np.column_stack([center.real, center.imag, diameter / 2, diameter / 2 / np.exp(np.abs(shape))])
     table = np.column_stack([table, np.degrees(np.angle(shape)) / 2])
-    turn, lengths, _ = np.linalg.svd(Craters(table, diameter, 0).axes_px / stretch[:, None])
+    turn, lengths, _ = np.linalg.svd(Craters(table, score, 0).axes_px / stretch[:, None])
     angle = (np.degrees(np.arctan2(turn[:, 1, 0], turn[:, 0, 0])) + 90) % 180 - 90
     return np.column_stack([(table[:, :2] + 0.5) / stretch - 0.5, lengths, angle])
 
@@ -117,13 +107,12 @@ def detect_craters(
     sun_camera: Array | None = None,
     min_diameter_px: float = MIN_DIAMETER_PX,
     min_score: float = MIN_SCORE,
-    most_places: int | None = None,
 ) -> Craters:
-    """The craters in a 2-D image of any scale and offset, from 8 px across to about half of its shorter side.
+    """The craters in a 2-D image of any scale and offset, from 8 px across to three quarters of its shorter side.
 
     The Sun's direction is `sun_azimuth_deg` (0 is +x, 90 is +y), or the vector `sun_camera`, which needs the
-    `camera`; with neither it is estimated. The `camera` also corrects for oblong pixels. `most_places` bounds
-    the time, by judging only so many of the largest and most bowl-like places.
+    `camera`; with neither it is estimated. The `camera` also corrects for oblong pixels. A `min_diameter_px`
+    of 20 takes a quarter of the time, and one of 40 a sixteenth.
     """
     if image.ndim != 2 or not image.size:
         raise InputError(f"An image must be a 2-D array, not one of shape {image.shape}.")
@@ -135,26 +124,28 @@ def detect_craters(
     if camera and not 0.98 < camera.fx_px / camera.fy_px < 1.02:
         stretch = np.minimum(max(camera.fx_px, camera.fy_px) / np.array([camera.fx_px, camera.fy_px]), 4)
         square = cv2.resize(square, None, fx=stretch[0], fy=stretch[1], interpolation=cv2.INTER_CUBIC)
-    scales, weights = Scales(square), network.stored_weights()
+    levels, convergence = octaves(square), 0.0  # in perspective, the lines toward the Sun meet in a point
     if sun_azimuth_deg is not None:
         way = cmath.exp(1j * math.radians(sun_azimuth_deg))
-        light: Light | None = Light(complex(way.real * stretch[0], way.imag * stretch[1]))
+        sun = complex(way.real * stretch[0], way.imag * stretch[1])
     elif sun_camera is not None:
         if camera is None:
             raise InputError("sun_camera needs the camera. Give that too, or sun_azimuth_deg instead.")
-        light = Light(complex(*(camera.matrix[:2] @ sun_camera * stretch)), float(sun_camera[2]))
-    else:
-        light = _estimate_light(scales, weights)
-    if light is None:
+        sun, convergence = complex(*(camera.matrix[:2] @ sun_camera * stretch)), float(sun_camera[2])
+    elif not (sun := _estimate_sun(levels)):
         return Craters(np.empty((0, 5)), np.empty(0), math.nan)
-    rims = find_rims(scales, light, min_diameter_px, most_places, weights)
-    score = rims.logit
-    if len(score):
-        score = probability(context.second_opinion(context.features(rims), *context.stored_weights()))
-        rims = context.steadied(rims)
-    way = complex(light.at(np.array(complex(*square.shape[::-1]) / 2)))
+    way = sun - convergence * complex(*square.shape[::-1]) / 2
+    evenly_lit_px = _SUN_TURN * abs(way) / (abs(convergence) + 1e-9)
+    parts = [
+        tile
+        for binning, level in levels.items()
+        if 2 * binning * SIZES_PX[0] > min_diameter_px
+        for tile in tiles(level, binning, int(np.clip(evenly_lit_px / binning, *_TILE_PX)), _MARGIN_PX)
+    ]
+    rims = find_rims(parts, [sun - convergence * tile.middle for tile in parts])
     azimuth = math.degrees(math.atan2(way.imag / stretch[1], way.real / stretch[0])) % 360
-    found = Craters(rim_ellipses(rims, stretch), score, azimuth).take(np.argsort(-score))
+    rims = rims.take(rims.diameter < _LARGEST * min(square.shape))
+    found = Craters(_ellipses(rims, stretch), rims.score, azimuth)
     inside = ((found.ellipse_px[:, :2] > -0.5) & (found.ellipse_px[:, :2] + 0.5 < image.shape[::-1])).all(
         axis=1
     )

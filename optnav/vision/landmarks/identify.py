@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import nees
 from optnav.geometry.camera import Window
 from optnav.render.view import View
 from optnav.vision.landmarks.associate import associate, rim_matches
-from optnav.vision.landmarks.detect import Craters, detect_craters
+from optnav.vision.landmarks.detect import MIN_DIAMETER_PX, Craters, detect_craters
 from optnav.vision.landmarks.matcher import Fix, Matcher, check_size
 from optnav.vision.landmarks.patterns import Guess, PatternIndex
 from optnav.vision.landmarks.pose import Matches, Pose, solve_pose
@@ -20,8 +21,9 @@ LOOSE_ATTITUDE = math.radians(3)
 """An attitude less sure than this is no help in looking up patterns."""
 _FREE_ATTITUDE = 0.4
 _GUESSES = 6
-_PLACES = 1000
-_CRATERS = 120
+_QUICK_PIXELS = 600**2
+"""A larger scene is searched for its larger craters first."""
+_ENOUGH_CRATERS, _CRATERS = 30, 120
 _BLOCK = 16
 _LEAST_RIMS, _RIMS_ALONE = 4, 12
 """Matched rims that earn a check by correlation, and that are proof without one."""
@@ -53,9 +55,13 @@ class Identifier:
         check_size(image, self.matcher.camera)
         camera, lit = self.matcher.camera, _lit_window(image)
         part = replace(camera, cx_px=camera.cx_px - lit.x, cy_px=camera.cy_px - lit.y)
-        found = detect_craters(
-            image[lit.slices], camera=part, sun_camera=sun_camera, min_score=0.4, most_places=_PLACES
+        detect = partial(detect_craters, image[lit.slices], camera=part, sun_camera=sun_camera, min_score=0.5)
+        smallest_px = MIN_DIAMETER_PX * 2 ** max(
+            math.ceil(math.log(lit.width * lit.height / _QUICK_PIXELS, 4)), 0
         )
+        found = detect(min_diameter_px=smallest_px)
+        if len(found) < _ENOUGH_CRATERS and smallest_px > MIN_DIAMETER_PX:
+            found = detect(min_diameter_px=smallest_px / 2)
         found = replace(found, ellipse_px=found.ellipse_px + np.array([lit.x, lit.y, 0, 0, 0]))
         return found.take(np.argsort(-found.diameter_px * found.score**2)[:_CRATERS])
 
@@ -90,7 +96,8 @@ class Identifier:
         distance = math.dist(guess.position_body_m, catalog.position_m[guess.rows[0]])
         prior = Pose.around(View(guess.position_body_m, guess.camera_from_body, sun_body), distance, sigma)
         start = solve_pose(self.matcher.camera, catalog, seed, prior)
-        return self._verified(image, craters, replace(prior, view=_placed(prior.view, start.view)), start)
+        placed = replace(prior.view, position_body_m=start.view.position_body_m)
+        return self._verified(image, craters, replace(prior, view=placed), start)
 
     def _verified(self, image: Array, craters: Craters, prior: Pose, start: Pose) -> Fix:
         matcher = self.matcher
@@ -111,14 +118,10 @@ class Identifier:
         return Fix(rims, pose, len(craters), "rims")
 
 
-def _placed(view: View, at: View) -> View:
-    return replace(view, position_body_m=at.position_body_m)
-
-
 def _rivals(best: Fix, other: Fix) -> bool:
     """Whether another pose explains the image nearly as well, as a mirror image does of flat ground."""
     if best.pose is None or other.pose is None or other.method != best.method:
         return False
     apart = best.pose.view.position_body_m - other.pose.view.position_body_m
-    distinct = apart @ np.linalg.solve(best.pose.covariance[:3, :3], apart) > 100
+    distinct = nees(apart, best.pose.covariance[:3, :3]) > 100
     return bool(distinct and len(other.matches) > 0.7 * len(best.matches))

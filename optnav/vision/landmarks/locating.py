@@ -11,6 +11,7 @@ from optnav.core.arrays import Array
 from optnav.core.errors import InputError, log
 from optnav.core.output import plain
 from optnav.core.seeds import stream
+from optnav.core.statistics import rms
 from optnav.geometry.camera import Camera
 from optnav.geometry.rotations import to_quaternion
 from optnav.render.scene import Scene
@@ -54,7 +55,7 @@ class Location:
         values = (
             self.fix.method, self.prior_used, view.position_body_m, view.range_m, view.camera_from_body,
             to_quaternion(view.camera_from_body), self.camera.project(view.to_camera(np.zeros(3))),
-            sigma[:3], np.degrees(sigma[3:]), pose.covariance, math.sqrt(np.square(residual).sum(axis=1).mean()),
+            sigma[:3], np.degrees(sigma[3:]), pose.covariance, rms(residual),
         )  # fmt: skip
         landmarks = [
             {

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import mahalanobis2
 from optnav.geometry.camera import Camera
 from optnav.geometry.rotations import rotation
 from optnav.render.view import View
@@ -181,17 +182,10 @@ def consensus(camera: Camera, catalog: Catalog, matches: Matches, prior: Pose) -
         residual, partials = _whitened(camera, pose.view, catalog, matches)
         # A match that had no part in the fit also carries the fit's error.
         slack = np.eye(2) + spread(partials, pose.covariance) * ~agreed[:, None, None]
-        distance = mahalanobis(residual, slack)
+        distance = np.sqrt(mahalanobis2(residual, slack))
         # Where the model fits worse than the matches claim, the gate follows, up to a point.
         excess = np.median(distance[agreed]) / math.sqrt(2 * math.log(2)) if agreed.any() else 1
         agreed, before = distance < GATE * np.clip(excess, 1, 2), agreed
         if np.array_equal(agreed, before):
             break
     return kept, pose
-
-
-def mahalanobis(offset: Array, covariance: Array) -> Array:
-    """The lengths in σ of offsets `(..., 2)`, under covariances `(..., 2, 2)` that broadcast against them."""
-    xx, xy, yy = covariance[..., 0, 0], covariance[..., 0, 1], covariance[..., 1, 1]
-    x, y = offset[..., 0], offset[..., 1]
-    return np.asarray(np.sqrt(np.abs((yy * x * x - 2 * xy * x * y + xx * y * y) / (xx * yy - xy * xy))))

@@ -2,20 +2,16 @@
 
 import numpy as np
 
-from optnav.shapes.body import Body, Features
+from optnav.shapes.body import Body
 from optnav.shapes.mesh import Mesh
 from optnav.vision.landmarks.catalog import Catalog
 from optnav.vision.landmarks.cells import Cells
 from optnav.vision.landmarks.depressions import mesh_craters
 
-_PATCH_FACETS = 40
+_PATCH_FACETS, _FEWEST_FACETS, _PATCHES_WANTED = 40, 6, 250
+"""A patch's least count of facets. A coarse mesh makes do with fewer, or a view would show too few patches."""
 _PATCH_SLOPE = 0.03
 """The least RMS slope within a patch. Smoother ground shows too little shading to correlate."""
-
-
-def listed_craters(craters: Features, sigma_m: float = 0.0) -> Catalog:
-    """A procedural body's own craters. `crater-N` is row N of `Body.craters`."""
-    return Catalog.of(craters.center_m, craters.normal, craters.diameter_m, sigma_m)
 
 
 def terrain_patches(mesh: Mesh, sigma_m: float = 0.0) -> Catalog:
@@ -26,11 +22,12 @@ def terrain_patches(mesh: Mesh, sigma_m: float = 0.0) -> Catalog:
     facets = Cells.of(mesh)
     side = mesh.mean_diameter_m / 4
     found = [np.empty((0, 7))]
-    while len(facets) >= _PATCH_FACETS:
+    enough = min(max(len(facets) // _PATCHES_WANTED, _FEWEST_FACETS), _PATCH_FACETS)
+    while len(facets) >= enough:
         cells, owner = facets.gathered(side)
         flatness = np.linalg.norm(cells.area_vector_m2, axis=1) / cells.area_m2
         slope = np.sqrt(2 * np.maximum(1 - flatness, 0))
-        good = (cells.facets >= _PATCH_FACETS) & (cells.area_m2 > 0.4 * side**2)
+        good = (cells.facets >= enough) & (cells.area_m2 > 0.4 * side**2)
         good &= (slope > _PATCH_SLOPE) & (flatness > 0.5)
         offset = facets.center_m - cells.center_m[owner]
         distance = np.einsum("ij,ij->i", offset, offset)
@@ -42,7 +39,7 @@ def terrain_patches(mesh: Mesh, sigma_m: float = 0.0) -> Catalog:
         found.append(
             np.column_stack([facets.center_m[middle], cells.normal, np.full(len(cells), side)])[good]
         )
-        facets, side = facets.take(cells.facets[owner] >= 2 * _PATCH_FACETS), side / 2
+        facets, side = facets.take(cells.facets[owner] >= 2 * enough), side / 2
         if side < 1e-9 * mesh.mean_diameter_m:
             break
     table = np.concatenate(found)
@@ -54,5 +51,8 @@ def make_catalog(body: Body, sigma_m: float = 0.0, *, patches: bool = True) -> C
 
     The craters are the body's own list if it has one, and else those that its mesh shows.
     """
-    craters = listed_craters(body.craters, sigma_m) if len(body.craters) else mesh_craters(body.mesh, sigma_m)
+    if len(own := body.craters):
+        craters = Catalog.of(own.center_m, own.normal, own.diameter_m, sigma_m)
+    else:
+        craters = mesh_craters(body.mesh, sigma_m)
     return Catalog.joined([craters, terrain_patches(body.mesh, sigma_m)]) if patches else craters

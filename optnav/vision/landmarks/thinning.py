@@ -6,14 +6,10 @@ from optnav.core.arrays import Array
 
 
 def distinct(center: Array, diameter: Array, score: Array) -> Array:
-    """The indices, by falling score, of the circles that no better one of about their place and size hides.
-
-    Centers are rows of coordinates, or complex numbers.
-    """
+    """The indices, by falling score, of the circles that no better one of about their place and size hides."""
     from scipy.spatial import cKDTree
 
-    points = np.column_stack([center.real, center.imag]) if np.iscomplexobj(center) else center
-    near = cKDTree(points).query_ball_point(points, 0.4 * diameter)
+    near = cKDTree(center).query_ball_point(center, 0.4 * diameter)
     hidden, kept, size = set[int](), [], np.log(diameter).tolist()
     for row in np.argsort(-score, kind="stable").tolist():
         if row not in hidden:

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from optnav.core.errors import InputError
-from optnav.shapes import BodyConfig, load_body
+from optnav.shapes import Body, BodyConfig, load_body, simplify
 from optnav.vision.landmarks import Catalog, load_catalog, make_catalog, save_catalog
 from optnav.vision.landmarks.catalog_file import encode_catalog
 from optnav.vision.landmarks.depressions import mesh_craters
@@ -40,6 +40,11 @@ def test_the_mesh_alone_gives_the_craters_that_were_dug(world):
     same = near & (np.abs(np.log(found.diameter_m[:, None] / true.diameter_m)) < 0.4)
     assert same.any(axis=1).mean() > 0.75
     assert same.any(axis=0)[true.diameter_m > 700].mean() > 0.7
+
+
+def test_a_coarse_mesh_still_has_patches_on_every_side(world):
+    patches = make_catalog(Body(simplify(world.model.mesh, 2000))).normal
+    assert (np.sum(patches @ np.vstack([np.eye(3), -np.eye(3)]).T > 0.5, axis=0) > 20).all()
 
 
 def test_a_sphere_has_no_craters(ball):
@@ -101,3 +106,17 @@ def test_any_file_gives_a_catalog_or_an_input_error(tmp_path_factory, ball, head
     for text in ("\n".join([header, *map(",".join, rows)]), json.dumps(record)):
         with contextlib.suppress(InputError):
             assert np.isfinite(read(tmp_path_factory.getbasetemp(), text, ball.mesh).normal).all()
+
+
+@given(saved=st.booleans(), start=st.integers(0, 500), length=st.integers(0, 40), junk=st.binary(max_size=6))
+def test_a_damaged_file_gives_a_catalog_or_an_input_error(tmp_path_factory, ball, saved, start, length, junk):
+    whole = (
+        encode_catalog(TWO) if saved else "name,lat,lon,diameter_m\na,1.5,20,30\nb,-40,200,25\n"
+    ).encode()
+    start %= len(whole)
+    (path := tmp_path_factory.getbasetemp() / "damaged").write_bytes(
+        whole[:start] + junk + whole[start + length :]
+    )
+    with contextlib.suppress(InputError):
+        catalog = load_catalog(path, ball.mesh)
+        assert np.isfinite(catalog.position_m).all() and (catalog.diameter_m > 0).all()

@@ -44,6 +44,7 @@ def test_no_fix_is_an_answer_and_not_an_error(cli, files):
     cv2.imwrite(str(files[0]), np.zeros((400, 480), np.uint8))
     result = cli("locate", *files, "--json")
     assert (result.code, result.records[0]["found"], result.records[0]["position_body_m"]) == (0, False, None)
+    assert "no fix" in result.err
 
 
 def test_craters_prints_a_line_for_each(cli, world, files):

@@ -27,6 +27,7 @@ def bowl(x, y, radius, sun_deg, squash=1.0, sign=1):
 @pytest.mark.parametrize(("radius", "sun_deg"), [(7.5, 20), (12, 130), (21, 250)])
 def test_a_drawn_bowl_is_found_where_it_is(radius, sun_deg):
     found = detect_craters(bowl(61.3, 52.6, radius, sun_deg), sun_deg)
+    assert len(found) == 1
     assert found.score[0] > 0.9
     assert np.hypot(*(found.ellipse_px[0, :2] - (61.3, 52.6))) < 0.08 * radius
     assert found.diameter_px[0] == pytest.approx(2 * radius, rel=0.15)
@@ -36,6 +37,22 @@ def test_a_foreshortened_rim_is_an_ellipse():
     _, _, major, minor, angle = detect_craters(bowl(60, 50, 18, 40, squash=0.6), 30).ellipse_px[0]
     assert minor / major == pytest.approx(0.6, abs=0.12)
     assert abs(angle) < 12
+
+
+@pytest.mark.parametrize("sun_deg", [10, 60, 100, 150, 200, 240, 280, 340])
+def test_a_tilted_ellipse_under_a_sun_in_each_octant(sun_deg):
+    turn = cv2.getRotationMatrix2D((60, 50), -30, 1)  # from +x toward +y
+    image = cv2.warpAffine(bowl(60, 50, 17, sun_deg - 30, squash=0.7), turn, (130, 110), borderValue=1)
+    x, y, _, _, angle = detect_craters(image, sun_deg).ellipse_px[0]
+    assert np.hypot(x - 60, y - 50) < 1.5
+    assert angle == pytest.approx(30, abs=15)
+
+
+def test_a_crater_on_the_seam_of_two_tiles_is_found_once():
+    image = np.random.default_rng(1).normal(1, 0.01, (110, 800))
+    image[:, 335:465] = bowl(64.6, 52.6, 9, 20)
+    found = detect_craters(image, 20)
+    np.testing.assert_allclose(found.ellipse_px[:, :2], [[399.6, 52.6]], atol=0.8)
 
 
 def test_a_mound_is_no_crater():
@@ -77,8 +94,16 @@ def test_the_part_of_the_mars_tile_that_was_not_fitted(data):
     assert np.isin(np.flatnonzero(labels[:, 2] >= 8), hit).mean() > 0.7
 
 
-def test_a_star_field_has_no_sure_craters(data):
-    assert len(detect_craters(read_image(data / "images/stars.tiff")[:500, :500], min_score=0.8)) == 0
+def test_a_quarter_turn_and_a_new_exposure_change_nothing(data):
+    image = read_image(data / "images/mars_tile.pgm")[900:1284, 900:1284]
+    plain, turned = detect_craters(image, 200), detect_craters(1e-3 * np.rot90(image) + 0.5, 110)
+    assert len(plain) == len(turned) > 10
+    x, y = turned.ellipse_px[:, :2].T
+    np.testing.assert_allclose(np.column_stack([383 - y, x]), plain.ellipse_px[:, :2], atol=0.05)
+
+
+def test_a_star_field_has_no_craters(data):
+    assert len(detect_craters(read_image(data / "images/stars.tiff"))) == 0
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (2, 300), (9, 9), (80, 60)])

@@ -5,8 +5,8 @@ import pytest
 from optnav.geometry import Camera
 from optnav.geometry.rotations import look_along, unit
 from optnav.render import View
-from optnav.vision.landmarks import Catalog, Matches, Pose, solve_pose
-from optnav.vision.landmarks.pose import consensus, moved, project
+from optnav.vision.landmarks import Catalog, Matches, Pose
+from optnav.vision.landmarks.pose import consensus, moved, project, solve_pose
 
 CAMERA = Camera(640, 480, 900, 700, 311.2, 250.7, (-0.1, 0.03, 1e-3, -2e-3))
 TRUTH = View(np.array([30.0, -400, 90]), look_along([-28, 400, -95]), np.array([1.0, 0, 0]))
