@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optnav.core.arrays import Array
+from optnav.core.statistics import rms
 from optnav.geometry.camera import Camera
 from optnav.geometry.rotations import look_along, unit
 from optnav.vision.canvas import Canvas, Easel, Guess, Match, Studio
@@ -19,6 +20,8 @@ _LEAST_POINTS = 8
 _INDEPENDENT_POINTS = 4
 """A shape's errors run along the limb, so that all its points tell no more than this many."""
 _FLATTENING_SIGMA = 0.15
+_RAGGED = 4
+"""On real shapes an ellipse's center errs by up to this many times the RMS misfit of the limb."""
 _NO_LIMB = "too little of a lit limb is in view"
 
 
@@ -101,6 +104,9 @@ def fit_ellipsoid(source: Source, context: Context, rough: Center) -> Match:
     x_px, y_px = camera.project(axis).tolist()
     if not (radius > 0 and math.hypot(plus, cross) < 0.9 and math.isfinite(x_px)):
         raise NotFound("no ellipse fits the limb")
+    # An outline that is no ellipse cannot settle a dispute with the light's center, however well a part fits.
+    dispute = math.hypot(doubt, *flat[-1] / math.sqrt(2))
+    systematic = max(systematic, min(dispute, _RAGGED * rms(distance - radius)))
     # The steepest fall lies inside a darkened limb, by an amount that changes along it.
     return Match(x_px, y_px, random, math.hypot(systematic, 0.3 * canvas.step))
 

@@ -78,6 +78,16 @@ def test_limb_needs_no_model_for_a_round_body(scene, sun_known):
     assert miss(gibbous, "limb", context) < 0.7 < 15 < miss(gibbous, "brightness", context)
 
 
+def test_limb_with_no_model_knows_that_a_ragged_outline_misleads(scene, data):
+    body = {"shape": str(data / "shapes/eros001708.tab"), "mean_diameter_m": 50, "recenter": True}
+    for seed in range(16):
+        eros = scene(45, 60, body=body, view__orientation="random", seed=seed)
+        frame = render(eros)
+        center = find_center(frame.image, replace(scene_context(eros), model=None), "limb")
+        error = math.dist((center.x_px, center.y_px), frame.labels["center_px"])
+        assert error < 3.5 * math.sqrt(np.trace(center.covariance_px2))
+
+
 def test_limb_fits_an_ellipsoid(scene):
     round_one = scene(70, 2, body__surface__law="lommel-seeliger", view__offset_x_px=50)
     sphere, frame = scene_context(round_one).model.body.mesh, render(round_one)
