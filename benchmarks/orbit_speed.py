@@ -34,7 +34,12 @@ def main() -> None:
     seconds, summary = timed(measurements)
     print(f"one orbit run, {measurements}: {seconds:.1f} s, {summary['failed']} failed")
     for name, column in summary["columns"].items():
-        if "error" in name or name in ("nees", "pixel_residual_px", "edited_fraction", "iterations"):
+        if "error" in name or name in (
+            "nees_per_state",
+            "pixel_residual_px",
+            "edited_fraction",
+            "iterations",
+        ):
             print(f"  {name}: {column['mean']:.3g}")
 
 

@@ -13,13 +13,18 @@ from optnav.missions.results import Results
 from optnav.missions.run import History
 from optnav.reports.page import Block, Picture, Plot, Section, Strip, Table
 from optnav.reports.runs import error_plot
+from optnav.reports.thumbnails import thumbnail
 
 _UNITS = {
     "_m": "m", "_mps": "m/s", "_deg": "°", "_rad_s": "rad/s", "_m3_s2": "m³/s²", "_mps2": "m/s²", "_km": "km",
     "_nrad": "nrad", "": "",
 }  # fmt: skip
 _KINDS = (("Range, m", 1), ("Range rate, mm/s", 1e3), ("VLBI, nrad", 1e9), ("Pixels", 1))
-_FRAMES = 8
+_ADDED_DETAIL = (
+    "The shape was too coarse for this camera, so it was given made-up craters and relief. The landmarks are "
+    "places on that ground, and not on the real body."
+)
+_FRAMES, _SIDE_PX = 8, 256
 
 
 def _over_runs(results: Results, column: str, statistic: Any) -> float:
@@ -29,15 +34,18 @@ def _over_runs(results: Results, column: str, statistic: Any) -> float:
 
 def _groups(results: Results, history: History) -> list[Block]:
     rows = []
-    for (name, unit, *_), prior in zip(FIGURES.values(), history["groups"]["prior"], strict=True):
+    groups = history["groups"]
+    for (name, unit, *_), prior, median in zip(
+        FIGURES.values(), groups["prior"], groups["median"], strict=True
+    ):
         error, over = f"{name}_error{unit}", partial(_over_runs, results)
-        figures = over(error, np.median), over(error, rms), over(f"{name}_sigma{unit}", rms)
+        figures = over(error, np.median), median, over(error, rms), over(f"{name}_sigma{unit}", rms)
         label = name.replace("_", " ").capitalize().replace("Gm", "GM").replace("Vlbi", "VLBI")
         if prior > 0:
             rows.append([label, _UNITS[unit], prior, *figures, over(f"{name}_nees_per_state", np.mean)])
 
     def draw(axes: Any) -> None:
-        prior, error, sigma = np.array([(row[2], row[4], row[5]) for row in rows]).reshape(-1, 3).T
+        prior, error, sigma = np.array([(row[2], row[5], row[6]) for row in rows]).reshape(-1, 3).T
         places = -np.arange(len(rows))
         axes.axvline(1, color="C7", label="prior")
         axes.plot(sigma / prior, places, "|", markersize=12, markeredgewidth=2, label="formal σ")
@@ -48,11 +56,12 @@ def _groups(results: Results, history: History) -> list[Block]:
 
     return [
         Table(
-            ["Group", "Unit", "Prior σ", "Median error", "RMS error", "Formal σ", "NEES"],
+            ["Group", "Unit", "Prior σ", "Median error", "Median foretold", "RMS error", "Formal σ", "NEES"],
             rows,
             "Errors are lengths of vectors; for landmarks, harmonics, accelerations and biases, the mean length. "
-            "Position and velocity are at time zero, in inertial axes. NEES is the squared error in units of the "
-            "covariance, for each degree of freedom: near 1 where the two agree.",
+            "Position and velocity are at time zero, in inertial axes. The median foretold is that of many runs, if "
+            "the first one's covariance holds. NEES is the squared error in units of the "
+            "covariance, for each state: near 1 where the two agree.",
         ),
         "No measurement says where longitude zero is, so only the priors limit a turn about the pole that the "
         "meridian, the landmarks and the body-fixed position all share. The aligned figures leave it out.",
@@ -131,12 +140,22 @@ def _landmarks(catalog: dict[str, Array]) -> Plot:
 def _frames(history: History) -> list[Block]:
     if "film" not in history:
         return []
-    times, pictures = history["film"]["time_s"], []
-    for row in np.unique(np.linspace(0, len(times) - 1, _FRAMES).astype(int)):
-        image = history["film_images"][str(row)].astype(float)
-        grey = 255 * (image - image.min()) / max(np.ptp(image), 1)
-        pictures.append(Picture(grey.astype(np.uint8), f"Day {times[row] / DAY_S:.1f}"))
-    return [Strip(pictures, "Some of the pictures, each stretched.")]
+    import cv2
+
+    film, pictures = history["film"], []
+    found = history.get("landmarks", {"time_s": np.empty(0), "pixel": np.empty((0, 2))})
+    for row in np.unique(np.linspace(0, len(film["time_s"]) - 1, _FRAMES).astype(int)):
+        image, time_s = history["film_images"][str(row)], film["time_s"][row]
+        picture, zoom = (
+            thumbnail(image, side_px=_SIDE_PX),
+            _SIDE_PX / (film["binning"][row] * max(image.shape)),
+        )
+        for pixel in np.rint((found["pixel"][found["time_s"] == time_s] + 0.5) * zoom - 0.5).astype(int):
+            cv2.circle(picture, pixel.tolist(), 7, (0, 220, 130), 1, cv2.LINE_AA)
+        pictures.append(Picture(picture, f"Day {time_s / DAY_S:.1f}"))
+    return [
+        Strip(pictures, "Some of the pictures, each stretched. Circles are the landmarks that were found.")
+    ]
 
 
 def sections(results: Results) -> list[Section]:
@@ -160,7 +179,10 @@ def sections(results: Results) -> list[Section]:
         lambda axes: axes.set_xlabel("Days"),
     )
     drift = _drift(trajectory, int(first["harmonics"]["degree"].max()))
+    remarks = [_ADDED_DETAIL] if any(row.get("added_detail") for row in results.rows) else []
     return [
-        Section("What was determined", [*_groups(results, first), _harmonics(list(scored.values()))]),
+        Section(
+            "What was determined", [*remarks, *_groups(results, first), _harmonics(list(scored.values()))]
+        ),
         Section(f"Run {index}", [*residuals, drift, _landmarks(first["catalog"]), orbit, *_frames(first)]),
     ]

@@ -1,6 +1,7 @@
 """Each group of parameters against its truth and its covariance."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from optnav.navigation.orbit.model import Motion
 from optnav.navigation.orbit.navigator import Navigator
 from optnav.navigation.orbit.sweep import ESTIMATE
 
-_DRAWS = 1000
+_DRAWS = 1500
 
 
 class Figure(NamedTuple):
@@ -31,10 +32,13 @@ class Figure(NamedTuple):
         return np.asarray(self.per_si * np.linalg.norm(vectors, axis=1).mean(axis=0))
 
     def median(self, root: Array) -> float:
-        """The median error that a covariance foretells, to about 4%."""
-        return float(
-            np.median(self.sizes(root @ np.random.default_rng(0).normal(size=(root.shape[1], _DRAWS))))
-        )
+        """The median error that a covariance foretells, to about 3%."""
+        return float(np.median(self.sizes(root @ _draws(root.shape[1]))))
+
+
+@lru_cache(maxsize=2)
+def _draws(count: int) -> Array:
+    return np.random.default_rng(0).normal(size=(count, _DRAWS))
 
 
 FIGURES = {

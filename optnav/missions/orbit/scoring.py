@@ -81,6 +81,8 @@ def _landmarks(run: OrbitRun, navigator: Navigator) -> None:
     true_m, further = run.setup.catalog.position_m[rows], rows >= run.mission.landmarks.count
     sightings = np.bincount(navigator.marks.landmark, minlength=len(run.setup.catalog))[rows]
     log_rows(run, "catalog", **vars(catalog), true_m=true_m, sightings=sightings, further=further)
+    if run.film.limit and run.measurements == "images":
+        log_rows(run, "landmarks", time_s=navigator.marks.time_s, pixel=navigator.marks.pixel)
     error = (catalog.position_m - true_m)[further]
     scores = mahalanobis2(error, catalog.covariance_m2[further]) / 3
     run.row.update(
