@@ -25,8 +25,8 @@ from optnav.vision.landmarks import Catalog
 
 _BRIGHTEST = 1.5
 """The greatest I/F to expect, over the mean albedo."""
-_REPEATING = 1.0
-"""See `Noise.repeating`. Measured on renders: it hardly depends on the binning or on the shape's facets."""
+_REPEATING = 0.7
+"""See `Noise.repeating`. Fitted on renders of the stand-in; it depends little on the binning or the facets."""
 
 
 def _plan(mission: OrbitMission, setup: Setup, ephemeris: Array, landmarks: Catalog) -> Plan:
