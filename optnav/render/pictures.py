@@ -58,5 +58,7 @@ def encode_npz(arrays: Mapping[str, Array]) -> bytes:
 
 def preview(image_dn: Array, sensor: SensorConfig) -> Array:
     """8 bits for the eye: from the bias to saturation, with a display gamma. The frame's own maximum plays no part."""
+    if image_dn.dtype == np.uint16 and image_dn.size > 1 << 17:
+        return np.asarray(preview(np.arange(1 << 16, dtype=np.uint16), sensor).take(image_dn))
     level = (image_dn.astype(np.float32) - sensor.bias_dn) / (sensor.saturation_dn - sensor.bias_dn)
     return np.asarray(255 * np.clip(level, 0, 1) ** (1 / 1.6) + 0.5).astype(np.uint8)

@@ -18,8 +18,9 @@ def save_frame(frame: Frame, scene: Scene, folder: str | Path, *, fits: bool = F
     """Write `frame.png`, `preview.png`, `frame.json`, `frame.npz` and perhaps `frame.fits`. Returns the labels."""
     labels = {"file_name": "frame.png", **frame.labels}
     arrays = {"i_over_f": frame.i_over_f, "depth_m": frame.depth_m, "mask": frame.mask, "lit": frame.lit}
+    dn = frame.image if frame.image.dtype == np.uint16 else np.rint(frame.image).astype(np.uint16)
     files: dict[str, bytes | str] = {
-        "frame.png": encode_png(np.rint(frame.image).astype(np.uint16)),
+        "frame.png": encode_png(dn),
         "preview.png": encode_png(preview(frame.image, scene.camera.sensor)),
         "frame.npz": encode_npz(arrays),
         "frame.json": to_json(
