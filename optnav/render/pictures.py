@@ -35,6 +35,15 @@ def encode_png(image: Array) -> bytes:
     return b"".join([b"\x89PNG\r\n\x1a\n", *_chunk(b"IHDR", header), *data, *_chunk(b"IEND")])
 
 
+def _npy(array: Array) -> Array:
+    """The bytes of a `.npy` file. `numpy.save` would copy a large array several times."""
+    array = np.asarray(array, order="C")
+    np.lib.format.write_array_header_1_0(
+        header := io.BytesIO(), np.lib.format.header_data_from_array_1_0(array)
+    )
+    return np.concatenate([np.frombuffer(header.getvalue(), np.uint8), array.ravel().view(np.uint8)])
+
+
 def encode_npz(arrays: Mapping[str, Array]) -> bytes:
     """A compressed file for `numpy.load`, with no clock time in it."""
     if sum(array.nbytes for array in arrays.values()) >= 1 << 31:  # a plain ZIP's offsets may overflow
@@ -43,8 +52,7 @@ def encode_npz(arrays: Mapping[str, Array]) -> bytes:
     members: list[bytes | memoryview] = []
     directory = b""
     for key, array in arrays.items():
-        np.save(member := io.BytesIO(), array, allow_pickle=False)
-        data, name = np.frombuffer(member.getbuffer(), np.uint8), f"{key}.npy".encode()
+        data, name = _npy(array), f"{key}.npy".encode()
         packed = deflate(data)
         # Version 2.0, no flags, deflated, on 1 January 1980.
         entry = struct.pack(
@@ -59,6 +67,6 @@ def encode_npz(arrays: Mapping[str, Array]) -> bytes:
 def preview(image_dn: Array, sensor: SensorConfig) -> Array:
     """8 bits for the eye: from the bias to saturation, with a display gamma. The frame's own maximum plays no part."""
     if image_dn.dtype == np.uint16 and image_dn.size > 1 << 17:
-        return np.asarray(preview(np.arange(1 << 16, dtype=np.uint16), sensor).take(image_dn))
+        return np.asarray(preview(np.arange(1 << 16, dtype=np.uint16), sensor)[image_dn])
     level = (image_dn.astype(np.float32) - sensor.bias_dn) / (sensor.saturation_dn - sensor.bias_dn)
     return np.asarray(255 * np.clip(level, 0, 1) ** (1 / 1.6) + 0.5).astype(np.uint8)

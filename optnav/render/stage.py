@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -95,10 +95,13 @@ def _cover(
         if len(chosen := listed.overlapping(region)):
             if held is None:
                 held = bins.sort(length, region, raised)
+            (starts, points, corners, planes), (table, spans) = body.clusters.facets, scratch.tables
+            grid, shape, start, lowest, binned, facet = held
             frame = body.pose if central else body.sun_frame
-            drawn = listed.columns, chosen, frame, central, listed.one_sided, body.first_name
-            draw = partial(draw_on_bins, *body.clusters.facets, *drawn)
-            draw(*held, *scratch.tables)
+            draw_on_bins(
+                starts, points, corners, planes, listed.columns, chosen, frame, central, listed.one_sided,
+                body.first_name, grid, shape, start, lowest, binned, facet, table, spans,
+            )  # fmt: skip
     return held is not None
 
 

@@ -8,7 +8,8 @@ import pytest
 from PIL import Image
 
 from optnav.render.deflate import deflate
-from optnav.render.pictures import encode_npz, encode_png
+from optnav.render.pictures import encode_npz, encode_png, preview
+from optnav.render.sensor import SensorConfig
 
 
 def test_zlib_inflates_runs_of_every_length_and_any_mix_of_bytes():
@@ -45,3 +46,9 @@ def test_numpy_loads_the_npz():
     content = encode_npz(arrays)
     assert len(content) < 4000 and zipfile.ZipFile(io.BytesIO(content)).testzip() is None
     np.testing.assert_equal(dict(np.load(io.BytesIO(content))), arrays)
+
+
+def test_a_large_frames_preview_is_that_of_its_rows():
+    image = np.random.default_rng(0).integers(2**16, size=(400, 500), dtype=np.uint16)
+    rows = [preview(row, SensorConfig()) for row in image]
+    assert np.abs(preview(image, SensorConfig()).astype(int) - rows).max() <= 1
