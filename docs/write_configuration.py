@@ -1,5 +1,8 @@
 """Writes configuration.md from the models of the settings. Run it after changing one; a test compares them."""
 
+import ast
+import inspect
+import itertools
 import json
 import types
 import typing
@@ -40,7 +43,16 @@ def kind(annotation: Any) -> str:
     return WORDS.get(annotation, "table")
 
 
-def row(name: str, field: FieldInfo) -> str:
+def meaning(model: type[BaseModel], name: str) -> str:
+    """A key's docstring. Pydantic could find it, but only by reading the source at every start of the program."""
+    for owner in model.__mro__[: model.__mro__.index(BaseModel)]:
+        for key, after in itertools.pairwise(ast.parse(inspect.getsource(owner)).body[0].body):
+            if isinstance(key, ast.AnnAssign) and key.target.id == name and isinstance(after, ast.Expr):
+                return after.value.value
+    return ""
+
+
+def row(model: type[BaseModel], name: str, field: FieldInfo) -> str:
     limits = [
         f"{sign} {getattr(rule, key):g}"
         for rule in field.metadata
@@ -55,7 +67,7 @@ def row(name: str, field: FieldInfo) -> str:
         if default is None
         else f"`{json.dumps(default, default=str)}`"
     )
-    about = " ".join((field.description or "").split()).replace("|", "\\|")
+    about = " ".join(meaning(model, name).split()).replace("|", "\\|")
     return f"| `{name}` | {', '.join([kind(field.annotation), *limits])} | {shown} | {about} |"
 
 
@@ -80,7 +92,7 @@ def describe(model: type[BaseModel], path: str, seen: dict[type[BaseModel], str]
             parent, f"`[{path}]`" if path else "a scene" if parent is model else "a scene, but for `[view]`"
         )
     tables = {name: next(tables_in(field.annotation), None) for name, field in own.items()}
-    if keys := [row(name, field) for name, field in own.items() if not tables[name]]:
+    if keys := [row(model, name, field) for name, field in own.items() if not tables[name]]:
         yield from ["", "| Key | Value | Default | Meaning |", "|---|---|---|---|", *keys]
     for name, table in tables.items():
         if table:

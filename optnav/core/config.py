@@ -27,9 +27,7 @@ class Config(BaseModel):
     entry in the configuration reference.
     """
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
-    )
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
     def table(self) -> dict[str, Any]:
         """Every setting, defaults included, in the form that `validate` takes back."""
