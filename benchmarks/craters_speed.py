@@ -7,7 +7,8 @@ import time
 
 import numpy as np
 
-from optnav.datasets import Frames, load_recipe
+from optnav.datasets import load_recipe
+from optnav.datasets.frames import Frames
 from optnav.evaluate import CraterTrials
 from optnav.evaluate.craters.trials import attempt
 from optnav.vision.landmarks import detect_craters

@@ -13,14 +13,8 @@ import pytest
 
 from optnav import InputError
 from optnav.core.config import known_keys
-from optnav.datasets import (
-    Frames,
-    export_dataset,
-    generate_dataset,
-    load_recipe,
-    open_dataset,
-    verify_dataset,
-)
+from optnav.datasets import export_dataset, generate_dataset, load_recipe, open_dataset, verify_dataset
+from optnav.datasets.frames import Frames
 from optnav.missions import load_mission, load_results, run_mission
 from optnav.reports.dataset import dataset_sections
 from optnav.shapes import BodyConfig, load_body, write_mesh

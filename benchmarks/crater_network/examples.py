@@ -14,7 +14,8 @@ from optnav.core.seeds import stream
 from optnav.datasets.features import label_craters
 from optnav.geometry.rotations import direction, look_along, rotation, unit
 from optnav.render import CameraConfig, Renderer, SurfaceConfig, View
-from optnav.shapes import BodyConfig, DetailConfig, load_body
+from optnav.shapes import BodyConfig, load_body
+from optnav.shapes.config import DetailConfig
 
 FIRST_SEED = 1000
 """Bodies from this seed on are for fitting. No score is taken on them."""

@@ -2,7 +2,6 @@
 
 from optnav.datasets.dataset import Dataset
 from optnav.datasets.export import export_dataset
-from optnav.datasets.frames import Frames, Shot
 from optnav.datasets.generate import generate_dataset
 from optnav.datasets.reader import open_dataset
 from optnav.datasets.recipe import Recipe, load_recipe
@@ -10,9 +9,7 @@ from optnav.datasets.verify import verify_dataset
 
 __all__ = [
     "Dataset",
-    "Frames",
     "Recipe",
-    "Shot",
     "export_dataset",
     "generate_dataset",
     "load_recipe",

@@ -15,9 +15,9 @@ from optnav.shapes import Body
 
 # For each kind: the keys that it needs, and the others that it takes.
 _KEYS = {
-    "approach": ({"start_km", "closest_km", "speed_m_s"}, {"frames", "spacing", "motion_blur"}),
-    "flyby": ({"start_km", "closest_km", "speed_m_s"}, {"frames", "spacing", "motion_blur", "heading_deg"}),
-    "orbit": ({"radius_km"}, {"frames", "step_s", "speed_m_s", "motion_blur", "heading_deg"}),
+    "approach": ({"start_km", "closest_km", "speed_mps"}, {"frames", "spacing", "motion_blur"}),
+    "flyby": ({"start_km", "closest_km", "speed_mps"}, {"frames", "spacing", "motion_blur", "heading_deg"}),
+    "orbit": ({"radius_km"}, {"frames", "step_s", "speed_mps", "motion_blur", "heading_deg"}),
     "table": ({"poses_file"}, {"axes", "epoch_utc"}),
     "spice": (
         {"kernel_files", "observer", "target", "body_frame", "epoch_utc", "step_s"},
@@ -42,7 +42,7 @@ class PathConfig(Config):
     """The least range, reached at time zero."""
     radius_km: float | None = Field(None, ge=1e-9, le=1e10)
     """Of an orbit."""
-    speed_m_s: float | None = Field(None, ge=1e-9, le=3e8)
+    speed_mps: float | None = Field(None, ge=1e-9, le=3e8)
     """Relative to the body's center. An orbit's default is the circular speed."""
     heading_deg: float = 0.0
     """The camera's direction of travel in the image: 0 is +x, 90 is +y."""
@@ -104,16 +104,16 @@ def _motion(path: PathConfig, step: int, gm_m3_s2: float) -> tuple[float, float,
     share = step / (path.frames - 1) if path.frames > 1 else 0.0
     if path.radius_km:
         radius = 1000 * path.radius_km
-        speed = path.speed_m_s or math.sqrt(gm_m3_s2 / radius)
+        speed = path.speed_mps or math.sqrt(gm_m3_s2 / radius)
         if not speed:
-            raise InputError("path: the body has no mass to orbit. Give body.mass_kg or path.speed_m_s.")
+            raise InputError("path: the body has no mass to orbit. Give body.mass_kg or path.speed_mps.")
         time_s = step * (path.step_s or math.tau * radius / speed / path.frames)
         return time_s, radius, speed * time_s / radius, 0.0, speed
-    assert path.start_km and path.closest_km and path.speed_m_s
+    assert path.start_km and path.closest_km and path.speed_mps
     far, near, speed, log = (
         1000 * path.start_km,
         1000 * path.closest_km,
-        path.speed_m_s,
+        path.speed_mps,
         path.spacing == "log",
     )
     if path.kind == "approach":
@@ -143,7 +143,7 @@ def pose_along(path: PathConfig, step: int, body: Body, start: View) -> dict[str
     """The `[view]` keys of a camera that tracks the body's center, and has `start`'s direction at its time."""
     time_s, range_m, angle, inward, across = _motion(path, step, body.gm_m3_s2)
     if abs(time_s) > 1e12:
-        raise InputError("path: it takes over 1e12 s. Raise path.speed_m_s, or shorten it.")
+        raise InputError("path: it takes over 1e12 s. Raise path.speed_mps, or shorten it.")
     cos, sin = math.cos(math.radians(path.heading_deg)), math.sin(math.radians(path.heading_deg))
     pole = np.array([sin, -cos, 0.0])  # of the trajectory, in camera axes
     time_s += start.time_s
@@ -151,6 +151,6 @@ def pose_along(path: PathConfig, step: int, body: Body, start: View) -> dict[str
     attitude = rotation(-angle * pole) @ start.camera_from_body @ spun.T
     keys = exact_pose(-range_m * attitude[2], attitude, spun @ start.sun_body) | {"time_s": time_s}
     if path.motion_blur:
-        keys["velocity_m_s"] = (across * cos, across * sin, inward)
+        keys["velocity_mps"] = (across * cos, across * sin, inward)
         keys["slew_deg_s"] = tuple(np.degrees(across / range_m * pole).tolist())
     return keys

@@ -5,16 +5,13 @@ from optnav.dynamics.gravity_files import read_gravity
 from optnav.dynamics.harmonics import HarmonicGravity
 from optnav.dynamics.pck import read_spin
 from optnav.dynamics.polyhedron import PolyhedralGravity
-from optnav.dynamics.relative import Forces, propagate
 
 __all__ = [
     "CableRig",
-    "Forces",
     "HarmonicGravity",
     "PolyhedralGravity",
     "cable_lengths",
     "platform_pose",
-    "propagate",
     "read_gravity",
     "read_spin",
 ]

@@ -23,8 +23,8 @@ from optnav.evaluate.onboard import onboard_model, split_overrides
 from optnav.evaluate.scoring import score
 from optnav.render import Scene
 from optnav.shapes import Body, load_body
-from optnav.vision import METHODS, Center, CenterFinder, Context, make_finder
-from optnav.vision.finders import find_centers, known_method
+from optnav.vision import METHODS, Center, CenterFinder, Context
+from optnav.vision.finders import find_centers, known_method, make_finder
 
 _NEED_MODEL = ("limb", "template")
 _ONBOARD_STREAM = 10

@@ -16,7 +16,7 @@ from optnav.navigation.target import Target
 from optnav.navigation.tracker import Accuracy, Tracker, TrackerConfig
 from optnav.render import Renderer
 from optnav.render.stars import Stars
-from optnav.shapes import SpinConfig
+from optnav.shapes.config import SpinConfig
 
 
 def make_tracker(

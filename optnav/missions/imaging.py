@@ -143,7 +143,7 @@ class Imager:
         if not self.config.motion_blur or self._smear_px(pose, turning, shot.exposure_s) < 0.1:
             return view
         velocity = body_from_inertial @ pose.velocity_mps - cross(turning, view.position_body_m)
-        return replace(view, velocity_body_m_s=velocity, turn_rate_rad_s=-view.camera_from_body @ turning)
+        return replace(view, velocity_body_mps=velocity, turn_rate_rad_s=-view.camera_from_body @ turning)
 
     def _smear_px(self, pose: Pose, turning: Array, exposure_s: float) -> float:
         """An upper bound, far cheaper than the renderer's own test."""

@@ -191,7 +191,7 @@ class Renderer:
         self, view: View, stage: list[Placed], window: Window, exposure_s: float
     ) -> list[Array] | None:
         """Each body's mean I/F over the exposure; None where nothing moves enough to tell."""
-        rates = [rate for rate in (view.velocity_body_m_s, view.turn_rate_rad_s) if rate is not None]
+        rates = [rate for rate in (view.velocity_body_mps, view.turn_rate_rad_s) if rate is not None]
         if not all(np.shape(rate) == (3,) and math.hypot(*rate) < 1e12 for rate in rates):
             raise InputError("A view's velocity and turn rate each need three finite numbers.")
         start, end = (place(self.body, self.companion, view.after(side * exposure_s)) for side in (-0.5, 0.5))

@@ -35,7 +35,7 @@ class View:
     time_s: float = 0.0
     """Sets the body's attitude among the stars, and a companion's place."""
     sun_distance_au: float = 1.0
-    velocity_body_m_s: Array | None = None
+    velocity_body_mps: Array | None = None
     """The rate of `position_body_m`. With this or a turn rate, the frame has motion blur."""
     turn_rate_rad_s: Array | None = None
     """The camera's angular velocity relative to the body, in camera axes."""
@@ -51,7 +51,7 @@ class View:
 
     @property
     def moves(self) -> bool:
-        return self.velocity_body_m_s is not None or self.turn_rate_rad_s is not None
+        return self.velocity_body_mps is not None or self.turn_rate_rad_s is not None
 
     def to_camera(self, points_body_m: Array) -> Array:
         """Points `(..., 3)` of the body frame in the camera frame."""
@@ -60,8 +60,8 @@ class View:
     def after(self, seconds: float) -> Self:
         """The pose a moment later or earlier."""
         position, attitude = self.position_body_m, self.camera_from_body
-        if self.velocity_body_m_s is not None:
-            position = position + seconds * self.velocity_body_m_s
+        if self.velocity_body_mps is not None:
+            position = position + seconds * self.velocity_body_mps
         if self.turn_rate_rad_s is not None:
             attitude = rotation(-seconds * self.turn_rate_rad_s) @ attitude
         return replace(
@@ -100,7 +100,7 @@ class ViewConfig(Config):
     """The body turns under a camera that range and phase place. An exact pose holds as it is at this time."""
     sun_distance_au: float = Field(1.0, ge=1e-3, le=1e5)
     """From the Sun to the body."""
-    velocity_m_s: Vector | None = None
+    velocity_mps: Vector | None = None
     """The camera's velocity past the body's center, in camera axes. This or the next key turns motion blur on."""
     slew_deg_s: Vector | None = None
     """The camera's angular velocity among the stars, in camera axes."""
@@ -121,8 +121,8 @@ class ViewConfig(Config):
                 raise ValueError(f"give {loose} or {exact}, not both.")
         if self.orientation == "random" and (self.position_body_m or self.camera_from_body):
             raise ValueError('orientation = "random" would undo the exact pose. Give one or the other.')
-        if math.hypot(*(self.velocity_m_s or ()), *(self.slew_deg_s or ())) > 1e9:
-            raise ValueError("velocity_m_s or slew_deg_s is over the limit of 1e9.")
+        if math.hypot(*(self.velocity_mps or ()), *(self.slew_deg_s or ())) > 1e9:
+            raise ValueError("velocity_mps or slew_deg_s is over the limit of 1e9.")
         if self.sun_body is not None and not 1e-100 < math.hypot(*self.sun_body) < 1e100:
             raise ValueError("sun_body must be a direction, not zero.")
         if self.position_body_m is not None and math.hypot(*self.position_body_m) > 1e13:
@@ -184,9 +184,9 @@ def resolve_view(config: ViewConfig, body: Body, camera: Camera, rng: np.random.
         sine = math.hypot(*axis)
         attitude = rotation(axis / (sine or 1) * math.atan2(sine, ray[2])) @ facing
     view = View(position, attitude, sun, config.time_s, config.sun_distance_au)
-    if config.velocity_m_s is None and config.slew_deg_s is None:
+    if config.velocity_mps is None and config.slew_deg_s is None:
         return view
     spin = body.spin.angular_velocity(config.time_s)
-    velocity = np.array(config.velocity_m_s or (0, 0, 0)) @ attitude - cross(spin, position)
+    velocity = np.array(config.velocity_mps or (0, 0, 0)) @ attitude - cross(spin, position)
     turn_rate = np.radians(config.slew_deg_s or (0, 0, 0)) - attitude @ spin
-    return replace(view, velocity_body_m_s=velocity, turn_rate_rad_s=turn_rate)
+    return replace(view, velocity_body_mps=velocity, turn_rate_rad_s=turn_rate)

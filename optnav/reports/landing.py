@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from optnav.missions.landing import LandingMission
+from optnav.missions.landing.config import LandingMission
 from optnav.missions.results import Results
 from optnav.missions.run import History
 from optnav.reports import landing_common as common

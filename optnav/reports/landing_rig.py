@@ -7,7 +7,8 @@ import numpy as np
 
 from optnav.core.arrays import Array
 from optnav.dynamics.workspace import FAULTS, Workspace
-from optnav.missions.landing_rig import RigMission, rig_commands
+from optnav.missions.landing_rig.commands import rig_commands
+from optnav.missions.landing_rig.config import RigMission
 from optnav.missions.landing_rig.path import rig_workspace
 from optnav.missions.results import Results
 from optnav.reports import landing_common as common

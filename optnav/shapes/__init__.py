@@ -1,7 +1,7 @@
 """Meshes, readers, procedural bodies and their catalogs."""
 
 from optnav.shapes.body import Body, Features, describe
-from optnav.shapes.config import BodyConfig, DetailConfig, SiteConfig, SpinConfig
+from optnav.shapes.config import BodyConfig
 from optnav.shapes.decimate import simplify
 from optnav.shapes.formats.write import write_mesh
 from optnav.shapes.load import load_body
@@ -10,11 +10,8 @@ from optnav.shapes.mesh import Mesh
 __all__ = [
     "Body",
     "BodyConfig",
-    "DetailConfig",
     "Features",
     "Mesh",
-    "SiteConfig",
-    "SpinConfig",
     "describe",
     "load_body",
     "simplify",

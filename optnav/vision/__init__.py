@@ -1,7 +1,8 @@
 """Pixels in, measurements with covariance out."""
 
+from optnav.core.images import read_image
 from optnav.vision.center import Center, CenterFinder, Context, OnboardModel
-from optnav.vision.finders import METHODS, find_center, find_sources, make_finder
+from optnav.vision.finders import METHODS, find_center, find_sources
 from optnav.vision.phase import phase_offset
 from optnav.vision.scene import scene_context
 
@@ -13,7 +14,7 @@ __all__ = [
     "OnboardModel",
     "find_center",
     "find_sources",
-    "make_finder",
     "phase_offset",
+    "read_image",
     "scene_context",
 ]

@@ -5,9 +5,10 @@ import pytest
 from astropy.io import fits
 from scipy.spatial.transform import Rotation
 
-from optnav.datasets import Frames, generate_dataset, open_dataset
+from optnav.datasets import generate_dataset, open_dataset
 from optnav.datasets.boulders import blocks_of
 from optnav.datasets.features import label_boulders, label_craters
+from optnav.datasets.frames import Frames
 from optnav.render import CameraConfig, Renderer, View
 from optnav.shapes import Body, BodyConfig, Features, Mesh, load_body
 from optnav.shapes.mesh import joined

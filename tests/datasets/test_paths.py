@@ -8,7 +8,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from optnav import InputError
-from optnav.datasets import Frames
+from optnav.datasets.frames import Frames
 
 SPIN = {"body.spin": {"period_h": 0.5, "pole_ra_deg": 20, "pole_dec_deg": 35}}
 
@@ -28,7 +28,7 @@ def inertial(frames):
 @pytest.mark.parametrize("spacing", ["time", "log"])
 @pytest.mark.parametrize("kind", ["approach", "flyby"])
 def test_a_pass_is_a_straight_line_under_a_fixed_sun(recipe_of, kind, spacing):
-    path = {"kind": kind, "frames": 9, "start_km": 100, "closest_km": 10, "speed_m_s": 50, "spacing": spacing}
+    path = {"kind": kind, "frames": 9, "start_km": 100, "closest_km": 10, "speed_mps": 50, "spacing": spacing}
     frames = Frames(recipe_of(SPIN | {"path": path, "view": {"phase_deg": 70, "orientation": "random"}}))
     time_s, position, boresight, sun = inertial(frames)
     velocity, ranges = np.diff(position, axis=0) / np.diff(time_s)[:, None], np.linalg.norm(position, axis=1)
@@ -50,7 +50,7 @@ def test_an_orbit_obeys_kepler_and_heads_where_it_is_told(recipe_of):
 
 
 def test_motion_blur_follows_the_path(recipe_of):
-    path = {"kind": "flyby", "frames": 2_000_001, "start_km": 30, "closest_km": 20, "speed_m_s": 90}
+    path = {"kind": "flyby", "frames": 2_000_001, "start_km": 30, "closest_km": 20, "speed_mps": 90}
     frames = Frames(recipe_of(SPIN | {"path": path | {"motion_blur": True, "heading_deg": 25}}))
     now, later = frames.shot(300_000).view, frames.shot(300_010).view
     moved = now.after(later.time_s - now.time_s)

@@ -12,8 +12,9 @@ from scipy import stats
 from optnav import InputError
 from optnav.core.bundled import bundled
 from optnav.core.config import validate
-from optnav.datasets import Frames, Recipe, load_recipe
+from optnav.datasets import Recipe, load_recipe
 from optnav.datasets.draws import Draw
+from optnav.datasets.frames import Frames
 from optnav.datasets.splits import Splits
 from optnav.render import Scene, render
 
@@ -108,7 +109,7 @@ def test_unquoted_keys_vary_too_and_an_override_fixes_one(tmp_path):
         ({"vary.dataset.count": {"choice": [1, 2]}}, "unknown key"),
         ({"dataset.split": {"train": 0.5, "test": 0.2}}, "add up to 1"),
         ({"dataset.split": {"validation": 0.8, "test": 0.8}}, "add up to 1"),
-        ({"path": {"kind": "flyby", "start_km": 9}}, "needs closest_km, speed_m_s"),
+        ({"path": {"kind": "flyby", "start_km": 9}}, "needs closest_km, speed_mps"),
         ({"path": {"kind": "orbit", "radius_km": 9}, "vary.view.range_km": {"grid": [9]}}, "no effect"),
     ],
 )

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from optnav.core.constants import AU_M, GM_EARTH_M3_S2, GM_SUN_M3_S2
-from optnav.dynamics import Forces, propagate
-from optnav.dynamics.relative import solar_pressure
+from optnav.dynamics.relative import Forces, propagate, solar_pressure
 
 BODY = np.array([-8.0768e10, -1.37382e11, 2.507e9, 24885.9, -12070.2, -3779.1])
 CRAFT = np.array([1.0e7, -4e6, 2.8e7, -3300.0, 1400.0, -9300.0])

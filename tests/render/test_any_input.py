@@ -94,10 +94,10 @@ def test_odd_meshes_cameras_and_windows_give_a_frame_or_a_message(ring, seed):
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf, 1e300])
 @pytest.mark.parametrize(
-    "name", ["position_body_m", "camera_from_body", "sun_body", "sun_distance_au", "velocity_body_m_s"]
+    "name", ["position_body_m", "camera_from_body", "sun_body", "sun_distance_au", "velocity_body_mps"]
 )
 def test_a_view_with_a_wild_number_is_refused(ring, name, bad):
-    moving = replace(AHEAD, velocity_body_m_s=np.ones(3))
+    moving = replace(AHEAD, velocity_body_mps=np.ones(3))
     with pytest.raises(InputError, match="view"):
         Renderer(ring, CameraConfig(width=9, height=7)).render(
             replace(moving, **{name: getattr(moving, name) + bad})

@@ -47,7 +47,7 @@ def test_jitter_adds_to_the_psf_in_quadrature(ball, shoot):
 
 
 @pytest.mark.parametrize(
-    "motion", [{"slew_deg_s": (0, math.degrees(5e-4), 0)}, {"velocity_m_s": (5e4, 0, 0)}]
+    "motion", [{"slew_deg_s": (0, math.degrees(5e-4), 0)}, {"velocity_mps": (5e4, 0, 0)}]
 )
 def test_motion_smears_a_point_into_a_line(ball, shoot, motion):
     camera = {"fx_px": 1e4, "exposure_s": 2}
@@ -70,7 +70,7 @@ def test_a_companion_smears_by_its_own_motion(ball, shoot):
 
 def test_a_camera_that_tracks_the_body_trails_only_the_stars(ball, setup):
     body = Body(ball.mesh, Spin(rate=1e-4))
-    motion = {"velocity_m_s": (5e4, 0, 0), "slew_deg_s": (0, -math.degrees(5e-4), 0)}
+    motion = {"velocity_mps": (5e4, 0, 0), "slew_deg_s": (0, -math.degrees(5e-4), 0)}
     star = Stars(direction(math.pi / 2, 0.003)[None], np.array([5.0]))
     renderer, view = setup(body, {"fx_px": 1e4, "exposure_s": 2}, POINT | motion, stars=star)
     image = renderer.render(view).i_over_f
@@ -177,7 +177,7 @@ def test_ground_blurs_when_the_center_is_out_of_view(floor, shoot):
         "position_body_m": (1000, 0, 110),
         "camera_from_body": ((1, 0, 0), (0, -1, 0), (0, 0, -1)),
         "sun_body": (0, 0, 1),
-        "velocity_m_s": (1, 0, 0),
+        "velocity_mps": (1, 0, 0),
     }
     ramp = 0.25 * np.clip(0.5 - (np.arange(41) - 20) / 20, 0, 1)
     np.testing.assert_allclose(shoot(aside, camera, view).i_over_f[2], ramp, atol=0.008)

@@ -44,7 +44,8 @@ def measure_command(
     from optnav.core.images import read_image
     from optnav.core.threads import limit_threads
     from optnav.render import load_scene
-    from optnav.vision import Context, make_finder, scene_context
+    from optnav.vision import Context, scene_context
+    from optnav.vision.finders import make_finder
 
     limit_threads(workers)
     if settings and not scene:

@@ -30,7 +30,8 @@ def rig_command(
     from optnav.core.errors import InputError
     from optnav.core.output import write_files
     from optnav.missions import load_mission
-    from optnav.missions.landing_rig import RigMission, rig_commands
+    from optnav.missions.landing_rig.commands import rig_commands
+    from optnav.missions.landing_rig.config import RigMission
 
     loaded = load_mission(mission, options.overrides(settings))
     if not isinstance(loaded, RigMission):

@@ -22,7 +22,7 @@ from optnav.missions.intercept.software import InterceptPlan, InterceptSoftware
 from optnav.missions.loop import fly
 from optnav.missions.run import Measurements, Run, RunFailed
 from optnav.render import Renderer, make_renderer
-from optnav.shapes import SpinConfig
+from optnav.shapes.config import SpinConfig
 
 _START, _BURNS, _MODEL = range(3)
 

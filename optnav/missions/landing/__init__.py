@@ -6,8 +6,6 @@ from optnav.missions.landing.setup import prepare
 from optnav.missions.mission import Kind
 from optnav.missions.scoring import cep_m
 
-__all__ = ["KIND", "LandingMission"]
-
 KIND = Kind(
     LandingMission,
     prepare,

@@ -12,7 +12,8 @@ from optnav.missions.landing_common.config import LanderMission
 from optnav.missions.run import Measurements
 from optnav.navigation.landmark_tracker import LandmarkTracker
 from optnav.render import SurfaceConfig, View
-from optnav.shapes import Body, Features, SiteConfig
+from optnav.shapes import Body, Features
+from optnav.shapes.config import SiteConfig
 from optnav.shapes.graded import Grading, Warp, coarsened, typical_edge_m
 from optnav.vision.landmarks import Catalog, Matcher, make_catalog
 

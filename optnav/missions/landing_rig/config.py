@@ -8,7 +8,7 @@ from optnav.core.config import Config, Vector
 from optnav.dynamics.cables import CableRig
 from optnav.missions.landing_common.config import LanderMission, PriorConfig, check_steps
 from optnav.render.scene import SceneBody
-from optnav.shapes import SiteConfig
+from optnav.shapes.config import SiteConfig
 
 
 class AsteroidConfig(Config):

@@ -80,7 +80,7 @@ def scene_view(scene: Scene, body: Body | None = None) -> View:
     view = resolve_view(
         scene.view, body or load_body(scene.body), scene.camera.geometry, stream(scene.seed, 0)
     )
-    return replace(view, velocity_body_m_s=None, turn_rate_rad_s=None)
+    return replace(view, velocity_body_mps=None, turn_rate_rad_s=None)
 
 
 def _distance_m(matcher: Matcher, view: View) -> float:

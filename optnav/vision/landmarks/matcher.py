@@ -92,7 +92,7 @@ class Matcher:
         matter.
         """
         check_size(image, self.camera)
-        prior = replace(prior, view=replace(prior.view, velocity_body_m_s=None, turn_rate_rad_s=None))
+        prior = replace(prior, view=replace(prior.view, velocity_body_mps=None, turn_rate_rad_s=None))
         pyramid = Pyramid(image)
         guess = self._narrowed(pyramid, prior)
         fix = self._refined(pyramid, prior, guess, rows, most)

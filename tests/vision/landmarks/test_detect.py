@@ -10,7 +10,8 @@ from optnav.evaluate.craters.hits import hits
 from optnav.geometry import Camera
 from optnav.geometry.rotations import direction, look_along
 from optnav.render import CameraConfig, Renderer, View
-from optnav.shapes import BodyConfig, DetailConfig, load_body
+from optnav.shapes import BodyConfig, load_body
+from optnav.shapes.config import DetailConfig
 from optnav.vision.landmarks import detect_craters
 
 
