@@ -74,7 +74,7 @@ def error_section(run: int, history: History, axes_names: tuple[str, str, str]) 
     )
     plots: list[Block] = [
         error_plot(
-            f"{title}: the error, within the filter's 3σ.",
+            f"{title}: the error, and the filter's 3σ.",
             steps["time_s"],
             scale * steps["error"][:, 3 * part : 3 * part + 3],
             scale * steps["sigma"][:, 3 * part : 3 * part + 3],
