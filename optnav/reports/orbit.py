@@ -24,6 +24,7 @@ _ADDED_DETAIL = (
     "The shape was too coarse for this camera, so it was given made-up craters and relief. The landmarks are "
     "places on that ground, and not on the real body."
 )
+_ABOVE = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": 3, "columnspacing": 1}
 _FRAMES, _SIDE_PX = 8, 256
 
 
@@ -52,7 +53,7 @@ def _groups(results: Results, history: History) -> list[Block]:
         axes.plot(error / prior, places, "o", label="RMS error")
         axes.set(xscale="log", xlabel="Over the prior σ")
         axes.set_yticks(places, [row[0] for row in rows], fontsize=8)
-        axes.legend(loc="lower left")
+        axes.legend(**_ABOVE)
 
     return [
         Table(
@@ -114,11 +115,11 @@ def _residuals(table: dict[str, Array], column: str, caption: str) -> Plot:
 def _drift(trajectory: dict[str, Array], degree: int) -> Plot:
     def draw(axes: Any) -> None:
         for above, drift in zip((0, 2, degree), trajectory["drift_m"].T, strict=True):
-            label = f"terms above degree {above}" if above else "all harmonics"
+            label = f"above degree {above}" if above else "all harmonics"
             axes.plot(trajectory["time_s"] / DAY_S, np.where(drift > 0, drift, np.nan), label=label)
         axes.set(yscale="log", xlabel="Days", ylabel="Drift, m")
         axes.set_ylim(bottom=1e-3)
-        axes.legend(loc="lower right")
+        axes.legend(**_ABOVE)
 
     return Plot(
         "How far the orbit drifts from one that starts alike and lacks some terms of the field.", draw
@@ -154,7 +155,9 @@ def _frames(history: History) -> list[Block]:
             cv2.circle(picture, pixel.tolist(), 7, (0, 220, 130), 1, cv2.LINE_AA)
         pictures.append(Picture(picture, f"Day {time_s / DAY_S:.1f}"))
     return [
-        Strip(pictures, "Some of the pictures, each stretched. Circles are the landmarks that were found.")
+        Strip(
+            pictures, "Some of the pictures, each stretched. Circles are the landmarks that were found.", True
+        )
     ]
 
 
