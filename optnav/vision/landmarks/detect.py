@@ -16,12 +16,16 @@ from optnav.vision.landmarks.pyramid import finite
 
 MIN_SCORE = 0.6
 MIN_DIAMETER_PX = 10.0
+_RESOLVED_PX = 8.0
+"""For smaller craters the image is enlarged."""
 _LARGEST = 0.75
 """Of the image's shorter side. With no ground around it, a bowl cannot be told from vignetting."""
 _TILE_PX, _MARGIN_PX = (160, 640), 32
 _SUN_TURN = 0.4
 """In radians: how much the way to the Sun may turn across a tile."""
-_SUN_TILE, _SUN_TILES = 192, 6
+_SUN_TILE_PX, _SUN_TILES = 160, (2, 12)
+"""How many unbinned tiles the Sun is sought in: at first, and if their votes add up to less than `_SURE_VOTE`."""
+_SURE_VOTE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,28 +68,27 @@ def _shading(image: Array, rims: Marks) -> Array:
     return np.asarray(toward / (np.abs(toward) + 1e-30))
 
 
+def _contrast(tile: Tile) -> float:
+    return sum(float(np.abs(np.diff(tile.pixels, axis=axis)).sum()) for axis in (0, 1))
+
+
 def _estimate_sun(levels: dict[int, Array]) -> complex:
     """The shading of the craters that show under the best of four trial Suns, or 0 if none does.
 
     The trials are on a few tiles of each scale, those with the most contrast.
     """
-
-    def contrast(tile: Tile) -> float:
-        return float(np.abs(np.diff(tile.pixels, axis=0)).sum() + np.abs(np.diff(tile.pixels, axis=1)).sum())
-
-    sample = [
-        tile
-        for binning, level in levels.items()
-        for tile in sorted(tiles(level, binning, _SUN_TILE, 0), key=contrast)[
-            -max(_SUN_TILES // binning, 1) :
-        ]
-    ]
+    ranked = {n: sorted(tiles(level, n, _SUN_TILE_PX, 0), key=_contrast) for n, level in levels.items()}
+    sample, rough = list[Tile](), 0j
 
     def vote(sun: complex) -> complex:
         rims = find_rims(sample, [sun] * len(sample))
         return complex(rims.score**4 @ _shading(levels[1], rims))
 
-    rough = max((vote(1j**quarter) for quarter in range(4)), key=abs) if sample else 0
+    for count in _SUN_TILES:
+        more = [tile for binning, parts in ranked.items() for tile in parts[-max(count // binning, 1) :]]
+        if len(more) > len(sample) and abs(rough) < _SURE_VOTE:
+            sample = more
+            rough = max((vote(1j**quarter) for quarter in range(4)), key=abs)
     return vote(rough) if rough else 0
 
 
@@ -108,11 +111,11 @@ def detect_craters(
     min_diameter_px: float = MIN_DIAMETER_PX,
     min_score: float = MIN_SCORE,
 ) -> Craters:
-    """The craters in a 2-D image of any scale and offset, from 8 px across to three quarters of its shorter side.
+    """The craters in a 2-D image of any scale and offset, up to three quarters of its shorter side across.
 
     The Sun's direction is `sun_azimuth_deg` (0 is +x, 90 is +y), or the vector `sun_camera`, which needs the
     `camera`; with neither it is estimated. The `camera` also corrects for oblong pixels. A `min_diameter_px`
-    of 20 takes a quarter of the time, and one of 40 a sixteenth.
+    of 20 takes a quarter of the time, and one under 8 four times as long.
     """
     if image.ndim != 2 or not image.size:
         raise InputError(f"An image must be a 2-D array, not one of shape {image.shape}.")
@@ -123,6 +126,9 @@ def detect_craters(
     square, stretch = finite(image), np.ones(2)
     if camera and not 0.98 < camera.fx_px / camera.fy_px < 1.02:
         stretch = np.minimum(max(camera.fx_px, camera.fy_px) / np.array([camera.fx_px, camera.fy_px]), 4)
+    if min_diameter_px < _RESOLVED_PX:
+        stretch = 2 * stretch
+    if stretch.max() > 1:
         square = cv2.resize(square, None, fx=stretch[0], fy=stretch[1], interpolation=cv2.INTER_CUBIC)
     levels, convergence = octaves(square), 0.0  # in perspective, the lines toward the Sun meet in a point
     if sun_azimuth_deg is not None:
@@ -139,7 +145,7 @@ def detect_craters(
     parts = [
         tile
         for binning, level in levels.items()
-        if 2 * binning * SIZES_PX[0] > min_diameter_px
+        if 2 * binning * SIZES_PX[0] > min_diameter_px * stretch.min()
         for tile in tiles(level, binning, int(np.clip(evenly_lit_px / binning, *_TILE_PX)), _MARGIN_PX)
     ]
     rims = find_rims(parts, [sun - convergence * tile.middle for tile in parts])

@@ -22,7 +22,7 @@ LOOSE_ATTITUDE = math.radians(3)
 _FREE_ATTITUDE = 0.4
 _GUESSES = 6
 _QUICK_PIXELS = 600**2
-"""A larger scene is searched for its larger craters first."""
+"""A larger scene is searched for its larger craters first, and a much smaller one for the smallest too."""
 _ENOUGH_CRATERS, _CRATERS = 30, 120
 _BLOCK = 16
 _LEAST_RIMS, _RIMS_ALONE = 4, 12
@@ -56,9 +56,8 @@ class Identifier:
         camera, lit = self.matcher.camera, _lit_window(image)
         part = replace(camera, cx_px=camera.cx_px - lit.x, cy_px=camera.cy_px - lit.y)
         detect = partial(detect_craters, image[lit.slices], camera=part, sun_camera=sun_camera, min_score=0.5)
-        smallest_px = MIN_DIAMETER_PX * 2 ** max(
-            math.ceil(math.log(lit.width * lit.height / _QUICK_PIXELS, 4)), 0
-        )
+        octave = math.ceil(math.log(lit.width * lit.height / _QUICK_PIXELS, 4))
+        smallest_px = MIN_DIAMETER_PX * 2.0 ** max(octave, -1)
         found = detect(min_diameter_px=smallest_px)
         if len(found) < _ENOUGH_CRATERS and smallest_px > MIN_DIAMETER_PX:
             found = detect(min_diameter_px=smallest_px / 2)

@@ -56,6 +56,13 @@ def test_a_crater_on_the_seam_of_two_tiles_is_found_once():
     np.testing.assert_allclose(found.ellipse_px[:, :2], [[399.6, 52.6]], atol=0.8)
 
 
+def test_a_bowl_of_six_pixels_is_found_on_request():
+    small = cv2.resize(bowl(61.3, 52.6, 6, 20), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+    assert len(detect_craters(small, 20)) == 0
+    found = detect_craters(small, 20, min_diameter_px=5)
+    np.testing.assert_allclose(found.ellipse_px[:, :3], [[30.4, 26.05, 3]], atol=0.5)
+
+
 def test_a_mound_is_no_crater():
     assert len(detect_craters(bowl(60, 50, 14, 70, sign=-1), 70)) == 0
 
