@@ -6,6 +6,7 @@ OPTNAV_TEST_DATA=... python benchmarks/craters_real.py
 import os
 from pathlib import Path
 
+import cv2
 import numpy as np
 
 from optnav.core.images import read_image
@@ -39,6 +40,29 @@ def mars(images: Path) -> None:
             print(f"  {name}, {len(asked)} craters, {rule}: precision {precision:.3f}, recall {recall:.3f}")
 
 
+def changed_mars(images: Path) -> None:
+    """The held-out half alone: turned, mirrored, resized, and through another display curve."""
+    whole = read_image(images / "mars_tile.pgm").astype(np.float32)
+    half = whole.shape[1] // 2
+    labels = np.loadtxt(images / "mars_tile_craters.csv", delimiter=",")
+    labels = labels[labels[:, 0] >= half] - [half, 0, 0]
+    for name, turn_deg, mirror, zoom, gamma in (
+        ("turned by 115°", 115, 1, 1, 1),
+        ("mirrored, at 0.8 of its size, gamma 0.5", 0, -1, 0.8, 0.5),
+        ("turned by 270°, gamma 2", 270, 1, 1, 2),
+    ):
+        warp = cv2.getRotationMatrix2D((0, 0), turn_deg, zoom) * [mirror, 1, 1]
+        corners = np.array([[0, 0], [half, 0], [0, len(whole)], [half, len(whole)]]) @ warp[:, :2].T
+        warp[:, 2] = -corners.min(axis=0)
+        size = np.rint(np.ptp(corners, axis=0)).astype(int).tolist()
+        found = detect_craters(cv2.warpAffine(whole[:, half:] ** gamma, warp, size))
+        moved = np.column_stack([labels[:, :2] @ warp[:, :2].T + warp[:, 2], zoom * labels[:, 2] / 2])
+        hit = hits(found.ellipse_px, found.score, moved)
+        precision = np.mean(hit[found.diameter_px >= zoom * SMALLEST_PX] >= 0)
+        recall = np.isin(np.flatnonzero(labels[:, 2] >= SMALLEST_PX), hit).mean()
+        print(f"  right half {name}: precision {precision:.3f}, recall {recall:.3f}")
+
+
 def scattered_priors(path: Path, count: int) -> None:
     """Each prior puts the body 20 px from where the scene has it, in another direction."""
     image, scene = read_image(path), load_scene(path.with_suffix(".toml"))
@@ -64,5 +88,6 @@ def scattered_priors(path: Path, count: int) -> None:
 if __name__ == "__main__":
     folder = Path(os.environ["OPTNAV_TEST_DATA"]) / "images"
     mars(folder)
+    changed_mars(folder)
     scattered_priors(folder / "eros_near_far.fit", 12)
     scattered_priors(folder / "vesta_dawn_0.png", 3)
