@@ -24,7 +24,11 @@ def main() -> None:
         image = shot.render().image
         for method, times in seconds.items():
             start = time.perf_counter()
-            detect_craters(image) if method == "detect" else attempt(method, image, shot, CraterTrials())
+            if method == "detect":
+                sun = shot.view.camera_from_body @ shot.view.sun_body
+                detect_craters(image, camera=shot.renderer.camera, sun_camera=sun)
+            else:
+                attempt(method, image, shot, CraterTrials())
             times.append(time.perf_counter() - start)
     for method, (_, *warm) in seconds.items():
         print(

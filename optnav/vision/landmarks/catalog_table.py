@@ -149,6 +149,8 @@ def read_catalog_table(path: Path, mesh: Mesh | None) -> Catalog:
     sigma = np.zeros(len(table)) if sigma is None else sigma
     _refuse(table, sigma < 0, None, "sigma must not be negative.")
     names = table.texts("name") if "name" in table else [""] * len(table)
+    totals = np.array([name.lower().rstrip(":") in ("total", "totals", "sum") for name in names])
+    _refuse(table, totals, None, "a row of totals, not a landmark. Delete it.")
     names = [name or f"{kind}-{row}" for row, (name, kind) in enumerate(zip(names, kinds, strict=True))]
     _refuse(
         table, repeated(names), "name" if "name" in table else None, "this name is used twice. Rename one."

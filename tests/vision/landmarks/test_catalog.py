@@ -76,6 +76,7 @@ def test_cartesian_rows_with_normals_need_no_mesh(tmp_path):
         ("lat,diameter_m\n1,3", "no positions"),
         ("x_km,y_km,z_km,diameter_m\n500,0,0,30", "far from the body"),
         ("id,lat,lon,diameter_m\na,1,2,3\na,4,5,6", "line 3.*used twice"),
+        ("id,lat,lon,diameter_m\na,1,2,3\nTotal,1,2,3", "line 3.*row of totals"),
         (encode_catalog(TWO)[:-30], "cut short"),
         (encode_catalog(TWO).replace('"format_version": 1', '"format_version": 9'), "format version 9"),
         (encode_catalog(TWO).replace("25.0", '"big"'), "landmark 2: diameter_m"),
