@@ -35,7 +35,7 @@ ITOKAWA = real_shape("25143itokawa.tab") | {
 LOW = {"orbit.altitude_km": 19, "orbit.inclination_deg": 90, "filter.degree": 10}
 STUDIES = {
     "paper": [Case("paper", "orbit", 20, "ideal", {})],
-    "per-axis": [Case("per-axis", "orbit", 20, "ideal", {"prior.landmarks_m": 100})],
+    "mean-distance": [Case("mean-distance", "orbit", 20, "ideal", {"prior.landmarks_m": 62.7})],
     "low": [Case("low", "orbit", 1, "ideal", LOW)],
     "images": [Case("images", "orbit", 1, "images", {})],
     "real": [Case("eros", "orbit", 1, "ideal", EROS), Case("vesta", "orbit", 1, "ideal", VESTA)],

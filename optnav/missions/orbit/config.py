@@ -171,8 +171,8 @@ class PriorConfig(Config):
     """Of GM."""
     harmonics: Sigma = 1e-3
     """Of each normalized coefficient."""
-    landmarks_m: Sigma = 62.7
-    """Of each landmark. The default makes the mean distance from the truth 100 m."""
+    landmarks_m: Sigma = 100.0
+    """Of each landmark."""
     ephemeris_km: float = Field(10.0, ge=0, le=1e5)
     """Of the body's position from the Sun."""
     ephemeris_mps: float = Field(0.1, ge=0, le=100)
