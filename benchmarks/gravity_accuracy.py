@@ -33,7 +33,7 @@ def harmonics(path: Path, rng: np.random.Generator) -> None:
     for longitude, sine, height in rng.uniform([0, -1, 1.05], [math.tau, 1, 3], (200, 3)):
         latitude, radius_m = math.asin(sine), height * field.radius_m
         up, south = direction(longitude, latitude), direction(longitude, latitude - math.pi / 2)
-        ours.append([up, south, np.cross(up, south)] @ field.at(radius_m * up).acceleration_m_s2)
+        ours.append([up, south, np.cross(up, south)] @ field.at(radius_m * up).acceleration_mps2)
         place = radius_m, math.degrees(latitude), math.degrees(longitude)
         theirs.append(MakeGravGridPoint(field.tables, field.gm_m3_s2, field.radius_m, *place))
     show(f"{path.name} against pyshtools", np.array(ours), np.array(theirs))
@@ -49,14 +49,14 @@ def main() -> None:
         trimesh.creation.box([2] * 3),
     )
     cube = PolyhedralGravity(Mesh(np.array(box.vertices), np.array(box.faces, np.int32)), 8 * G_M3_KG_S2)
-    show("analytic cube", cube.at(table[:, :3]).acceleration_m_s2, table[:, 4:])
+    show("analytic cube", cube.at(table[:, :3]).acceleration_mps2, table[:, 4:])
 
     mesh = load_body(BodyConfig(shape=str(data / "shapes/eros_gaskell_49k.obj"))).mesh
     points = rng.choice(mesh.vertices_m, 40) * np.geomspace(0.5, 5, 40)[:, None]
     unchecked = polyhedral_gravity.PolyhedronIntegrity.DISABLE
     peer = polyhedral_gravity.Polyhedron((mesh.vertices_m, mesh.facets), 2670, integrity_check=unchecked)
     theirs = np.array([pull for _, pull, _ in polyhedral_gravity.evaluate(peer, points)])
-    ours = PolyhedralGravity(mesh, G_M3_KG_S2 * 2670 * mesh.volume_m3).at(points).acceleration_m_s2
+    ours = PolyhedralGravity(mesh, G_M3_KG_S2 * 2670 * mesh.volume_m3).at(points).acceleration_mps2
     show("Eros against polyhedral-gravity", ours, theirs)
 
     measured = read_gravity(data / "gravity/n15acoeff.tab")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optnav.core.constants import STANDARD_GRAVITY_M_S2
+from optnav.core.constants import STANDARD_GRAVITY_MPS2
 from optnav.dynamics.cables import CableRig, cable_lengths, platform_pose, structure_matrix, tensions
 from optnav.dynamics.workspace import workspace
 from optnav.geometry.rotations import rotation
@@ -31,7 +31,7 @@ def cables(rig):
     for place, attitude in zip(places, attitudes, strict=True):
         found, turned = platform_pose(rig, cable_lengths(rig, place, attitude))
         worst_m = max(worst_m, np.abs(found + rig.arms_m(turned) - place - rig.arms_m(attitude)).max())
-    load = np.array([0, 0, rig.mass_kg * (STANDARD_GRAVITY_M_S2 - EROS_MPS2), 0, 0, 0])
+    load = np.array([0, 0, rig.mass_kg * (STANDARD_GRAVITY_MPS2 - EROS_MPS2), 0, 0, 0])
     structure = structure_matrix(rig, places, attitudes)
     left = np.nanmax(np.abs(np.einsum("nij,nj->ni", structure, tensions(rig, structure, load)) - load))
     print(

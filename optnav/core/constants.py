@@ -1,11 +1,11 @@
 """Physical constants, in SI."""
 
 AU_M = 149_597_870_700.0  # IAU 2012 Resolution B2
-LIGHT_SPEED_M_S = 299_792_458.0  # SI, exact
+LIGHT_SPEED_MPS = 299_792_458.0  # SI, exact
 PLANCK_J_S = 6.626_070_15e-34  # SI, exact
 BOLTZMANN_J_K = 1.380_649e-23  # SI, exact
 G_M3_KG_S2 = 6.674_30e-11  # CODATA 2018
-STANDARD_GRAVITY_M_S2 = 9.806_65  # 3rd CGPM, exact
+STANDARD_GRAVITY_MPS2 = 9.806_65  # 3rd CGPM, exact
 GM_SUN_M3_S2 = 1.327_124_4e20  # IAU 2015 Resolution B3
 GM_EARTH_M3_S2 = 3.986_004e14  # IAU 2015 Resolution B3
 SOLAR_IRRADIANCE_W_M2 = 1361.0  # at 1 au; IAU 2015 Resolution B3

@@ -12,7 +12,7 @@ class Attraction(NamedTuple):
 
     potential_m2_s2: Array
     """`(...)`. It is positive, GM / r for a point mass, and the acceleration is its gradient."""
-    acceleration_m_s2: Array
+    acceleration_mps2: Array
     """`(..., 3)`."""
     gradient_s2: Array
     """`(..., 3, 3)`: the derivative of the acceleration by the position."""

@@ -70,10 +70,10 @@ class Surroundings:
         )
 
 
-def propagate_orbit(around: Surroundings, state: Array, step_s: float, extra_m_s2: Array) -> Arc:
-    """The orbit from time zero, with a step for each row of `extra_m_s2`, an inertial acceleration held over it."""
-    times = step_s / 2 * np.arange(2 * len(extra_m_s2) + 1)
-    states = np.tile(np.asarray(state, float), (len(extra_m_s2) + 1, 1))
+def propagate_orbit(around: Surroundings, state: Array, step_s: float, extra_mps2: Array) -> Arc:
+    """The orbit from time zero, with a step for each row of `extra_mps2`, an inertial acceleration held over it."""
+    times = step_s / 2 * np.arange(2 * len(extra_mps2) + 1)
+    states = np.tile(np.asarray(state, float), (len(extra_mps2) + 1, 1))
     field = around.field
     count = (field.degree + 2) ** 2
     gravity = (
@@ -83,7 +83,7 @@ def propagate_orbit(around: Surroundings, state: Array, step_s: float, extra_m_s
     )
     sun = np.ascontiguousarray(around.sun_m(times)), float(around.pressure_m3_s2), around.semi_axes_m
     work = np.empty((4, 1)), np.empty((count, 1)), np.empty((3, 3))
-    extra = np.ascontiguousarray(extra_m_s2, float)
+    extra = np.ascontiguousarray(extra_mps2, float)
     _integrate(float(step_s), around.body_from_inertial(times), gravity, sun, extra, work, states)
     return Arc(step_s, states)
 

@@ -33,7 +33,7 @@ class Forces:
 def solar_pressure(area_m2: float, mass_kg: float, coefficient: float) -> float:
     """`Forces.pressure_m3_s2` of a sphere in sunlight; the coefficient is 1 for a black one."""
     power = constants.SOLAR_IRRADIANCE_W_M2 * constants.AU_M**2
-    return power / constants.LIGHT_SPEED_M_S * coefficient * area_m2 / mass_kg
+    return power / constants.LIGHT_SPEED_MPS * coefficient * area_m2 / mass_kg
 
 
 @inline_kernel

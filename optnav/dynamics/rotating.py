@@ -37,7 +37,7 @@ class RotatingFrame:
         position = self.origin_m + state[:3] @ axes
         attraction = self.gravity.at(position)
         by_position, by_velocity = self._apparent(time_s) if any(self.spin.wobble) else self._steady
-        acceleration = axes @ (attraction.acceleration_m_s2 + by_position @ position)
+        acceleration = axes @ (attraction.acceleration_mps2 + by_position @ position)
         slope = np.concatenate([axes @ (attraction.gradient_s2 + by_position) @ axes.T, by_velocity], axis=1)
         return acceleration + by_velocity @ state[3:6], slope
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.constants import STANDARD_GRAVITY_M_S2
+from optnav.core.constants import STANDARD_GRAVITY_MPS2
 from optnav.dynamics.cables import CableRig, cable_lengths, structure_matrix
 from optnav.dynamics.workspace import CUT_OFF, FAULTS, Workspace, assess
 
@@ -90,7 +90,7 @@ def cable_commands(
     inertia = (attitude * rig.mass_kg * (squares.sum() - squares) / 12) @ attitude.swapaxes(1, 2)
     torque = np.einsum("nij,nj->ni", inertia, spin_up)
     torque += np.cross(spin, np.einsum("nij,nj->ni", inertia, spin))
-    force = rig.mass_kg * (path(time_s, 2) + np.array([0, 0, STANDARD_GRAVITY_M_S2]))
+    force = rig.mass_kg * (path(time_s, 2) + np.array([0, 0, STANDARD_GRAVITY_MPS2]))
     faults, pulls = assess(rig, position_m, attitude, np.hstack([force, torque]))
     faults[(faults == 0) & ~space.reaches(position_m)] = CUT_OFF
     twist = np.hstack([path(time_s, 1), spin])

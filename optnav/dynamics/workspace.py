@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.constants import STANDARD_GRAVITY_M_S2
+from optnav.core.constants import STANDARD_GRAVITY_MPS2
 from optnav.dynamics.cables import CableRig, interferes, structure_matrix, tensions
 
 FAULTS = ("", "outside the frame", "cable interference", "no tensions within the limits", "cut off")
@@ -67,7 +67,7 @@ def workspace(rig: CableRig, gravity_mps2: float = 0.0, cells: int = 30) -> Work
         for side, span, count in zip(rig.platform_m, room, counts, strict=True)
     )
     places = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
-    lift = [0, 0, rig.mass_kg * (STANDARD_GRAVITY_M_S2 - gravity_mps2), 0, 0, 0]
+    lift = [0, 0, rig.mass_kg * (STANDARD_GRAVITY_MPS2 - gravity_mps2), 0, 0, 0]
     level, loads = np.broadcast_to(np.eye(3), (len(places), 3, 3)), np.broadcast_to(lift, (len(places), 6))
     faults = assess(rig, places, level, loads)[0].reshape(counts)
     parts, count = ndimage.label(faults == 0)

@@ -18,7 +18,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.constants import LIGHT_SPEED_M_S
+from optnav.core.constants import LIGHT_SPEED_MPS
 from optnav.dynamics.earth import Stations
 
 KINDS = ("range", "range_rate", "vlbi")
@@ -64,7 +64,7 @@ def _leg(other: Path, times_s: Array, state: Array, sense: int) -> tuple[Array, 
     """The length of the light path from `state` to a body that it meets later (+1) or left earlier (-1)."""
     length = np.zeros(len(times_s))
     for _ in range(5):  # each round gains a factor of v / c
-        there = other(times_s + sense * length / LIGHT_SPEED_M_S)
+        there = other(times_s + sense * length / LIGHT_SPEED_MPS)
         length = np.linalg.norm(there[:, :3] - state[:, :3], axis=1)
     return length[:, None], there
 
@@ -74,20 +74,20 @@ def predict_radio(stations: Stations, samples: Samples, craft: Path, biases: Arr
     time_s, station, partner = samples
     home = stations.state(station, time_s)
     down, state = _leg(craft, time_s, home, -1)
-    bounce_s, velocity = time_s - down[:, 0] / LIGHT_SPEED_M_S, state[:, 3:]
+    bounce_s, velocity = time_s - down[:, 0] / LIGHT_SPEED_MPS, state[:, 3:]
     line, relative = (state - home)[:, :3] / down, velocity - home[:, 3:]
-    by_down = line / (1 + _dot(line, velocity) / LIGHT_SPEED_M_S)
+    by_down = line / (1 + _dot(line, velocity) / LIGHT_SPEED_MPS)
     down_rate = _dot(by_down, relative)
 
     def leg_from_craft(to: Array, sense: int) -> tuple[Array, Array, Array, Array]:
         length, there = _leg(partial(stations.state, to), bounce_s, state, sense)
         along, moving = (state - there)[:, :3] / length, velocity - there[:, 3:]
-        slope = along / (1 + sense * _dot(along, there[:, 3:]) / LIGHT_SPEED_M_S)
+        slope = along / (1 + sense * _dot(along, there[:, 3:]) / LIGHT_SPEED_MPS)
         rate = _dot(slope, moving)
         # A longer way down also means an earlier bounce.
-        by_position = slope - rate * by_down / LIGHT_SPEED_M_S
+        by_position = slope - rate * by_down / LIGHT_SPEED_MPS
         swing = (moving - rate * along) / length
-        return length, rate * (1 - down_rate / LIGHT_SPEED_M_S), by_position, swing
+        return length, rate * (1 - down_rate / LIGHT_SPEED_MPS), by_position, swing
 
     up, up_rate, by_up, up_swing = leg_from_craft(station, -1)
     across, _, by_across, _ = leg_from_craft(partner, 1)
@@ -97,8 +97,8 @@ def predict_radio(stations: Stations, samples: Samples, craft: Path, biases: Arr
     by_state, rows = np.zeros((len(time_s), 3, 6)), np.arange(len(time_s))
     by_state[:, 0, :3] = by_state[:, 1, 3:] = (by_down + by_up) / 2
     # From farther away the signal was sent, and bounced, earlier: at other velocities.
-    sender = _acceleration(partial(stations.state, station), bounce_s - up[:, 0] / LIGHT_SPEED_M_S)
-    earlier = _dot(line, sender - _acceleration(craft, bounce_s)) / LIGHT_SPEED_M_S * line
+    sender = _acceleration(partial(stations.state, station), bounce_s - up[:, 0] / LIGHT_SPEED_MPS)
+    earlier = _dot(line, sender - _acceleration(craft, bounce_s)) / LIGHT_SPEED_MPS * line
     by_state[:, 1, :3] = ((relative - down_rate * line) / down + up_swing) / 2 + earlier
     by_state[:, 2, :3] = (by_across - by_down) / baseline
     by_bias = np.zeros((len(time_s), 3, biases.size))
@@ -130,7 +130,7 @@ def plan_passes(stations: Stations, body: Path, duration_s: float, schedule: Sch
     times = np.arange(0, duration_s, schedule.sample_s)
     everyone = [np.full(len(times), station) for station in range(len(stations))]
     distance, there = _leg(body, times, stations.earth.at(times), -1)
-    light_s, limit = distance[:, 0] / LIGHT_SPEED_M_S, schedule.least_elevation
+    light_s, limit = distance[:, 0] / LIGHT_SPEED_MPS, schedule.least_elevation
     hears = [stations.elevation(one, times, there[:, :3]) >= limit for one in everyone]
     sends = [stations.elevation(one, times - 2 * light_s, there[:, :3]) >= limit for one in everyone]
     links = np.array(hears) & np.array(sends) & (times - light_s > 1)

@@ -15,7 +15,7 @@ def solar_photons(passband_nm: tuple[float, float]) -> float:
     """Photons per second and square meter at 1 au, of a black body with the Sun's temperature and irradiance."""
     thermal = constants.BOLTZMANN_J_K * constants.SUN_TEMPERATURE_K
     short, long = (
-        constants.PLANCK_J_S * constants.LIGHT_SPEED_M_S / (nm * 1e-9 * thermal) for nm in passband_nm
+        constants.PLANCK_J_S * constants.LIGHT_SPEED_MPS / (nm * 1e-9 * thermal) for nm in passband_nm
     )
     energy = np.geomspace(long, min(short, 500.0), 2000)  # a photon's, over kT
     count = float(np.trapezoid(energy**2 / np.expm1(energy), energy))

@@ -27,7 +27,7 @@ def test_acceleration_agrees_with_pyshtools(degree):
         axes = np.array(
             [direction(lam, phi), direction(lam, phi - math.pi / 2), direction(lam + math.pi / 2, 0)]
         )
-        ours = axes @ field.at(16.2e3 * axes[0]).acceleration_m_s2
+        ours = axes @ field.at(16.2e3 * axes[0]).acceleration_mps2
         assert math.dist(ours, theirs) < 1e-10 * math.hypot(*theirs)
 
 
@@ -38,7 +38,7 @@ def test_derivatives_hold_at_the_poles_too(point):
     for order in (0, 1):
         slope = (ahead[order] - behind[order]) / 0.2
         np.testing.assert_allclose(slope, here[order + 1][0], atol=1e-8 * np.abs(slope).max())
-    alone = [replace(field, coefficients=one).at(point).acceleration_m_s2 for one in np.eye(81)]
+    alone = [replace(field, coefficients=one).at(point).acceleration_mps2 for one in np.eye(81)]
     np.testing.assert_allclose(field.partials(point), np.transpose(alone), atol=1e-16)
 
 

@@ -26,7 +26,7 @@ def test_the_orbit_is_that_of_an_adaptive_integrator_from_the_sun():
     def slope(time_s, state):
         body, craft, turn = state[:3], state[6:9], AROUND.spin.body_from_inertial(time_s)
         own, there = (point / np.linalg.norm(point) ** 3 for point in (body, body + craft))
-        pull = turn.T @ FIELD.at(turn @ craft).acceleration_m_s2 + extra
+        pull = turn.T @ FIELD.at(turn @ craft).acceleration_mps2 + extra
         pull += GM_SUN_M3_S2 * (own - there) + AROUND.pressure_m3_s2 * there
         return np.concatenate([state[3:6], -GM_SUN_M3_S2 * own, state[9:], pull])
 

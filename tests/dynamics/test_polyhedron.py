@@ -25,7 +25,7 @@ def test_the_analytic_cube_inside_outside_and_on_faces_edges_and_corners(data):
     field = PolyhedralGravity(cube(), 8 * G_M3_KG_S2).at(table[:, :3])
     np.testing.assert_allclose(field.potential_m2_s2, table[:, 3], rtol=1e-11)
     size = np.maximum(np.linalg.norm(table[:, 4:], axis=1), 1e-12)
-    assert (np.linalg.norm(field.acceleration_m_s2 - table[:, 4:], axis=1) / size).max() < 1e-11
+    assert (np.linalg.norm(field.acceleration_mps2 - table[:, 4:], axis=1) / size).max() < 1e-11
 
 
 def test_eros_agrees_with_the_polyhedral_gravity_package(data):
@@ -60,7 +60,7 @@ def test_each_derivative_is_the_slope_of_the_one_before(point):
 
 def test_the_pull_is_continuous_toward_an_edge():
     field = PolyhedralGravity(cube(), 8.0)
-    near = field.at([[1 + gap, 1 + gap, 0.3] for gap in (0, 1e-14, 1e-12)]).acceleration_m_s2
+    near = field.at([[1 + gap, 1 + gap, 0.3] for gap in (0, 1e-14, 1e-12)]).acceleration_mps2
     np.testing.assert_allclose(near[1:], near[[0, 0]], atol=1e-9)
 
 

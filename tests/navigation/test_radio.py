@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from optnav.core.constants import AU_M, LIGHT_SPEED_M_S
+from optnav.core.constants import AU_M, LIGHT_SPEED_MPS
 from optnav.dynamics.earth import Stations, seconds_past_j2000
 from optnav.dynamics.heliocentric import heliocentric
 from optnav.navigation.radio import Samples, Schedule, plan_passes, predict_radio
@@ -40,15 +40,15 @@ def test_range_and_vlbi_solve_the_light_time_equations():
         return STATIONS.state(np.array([number]), np.array([time]))[0, :3]
 
     def light_s(fixed, moving):
-        return brentq(lambda lag: math.dist(fixed, moving(lag)) / LIGHT_SPEED_M_S - lag, 0, 1e4, xtol=1e-13)
+        return brentq(lambda lag: math.dist(fixed, moving(lag)) / LIGHT_SPEED_MPS - lag, 0, 1e4, xtol=1e-13)
 
     down = light_s(station(0, 5e3), lambda lag: PATH(5e3 - lag)[0, :3])
     craft = PATH(5e3 - down)[0, :3]
     up = light_s(craft, lambda lag: station(0, 5e3 - down - lag))
     across = light_s(craft, lambda lag: station(1, 5e3 - down + lag))
     values = predict_radio(STATIONS, SAMPLES, PATH, NO_BIAS).values[0]
-    assert values[0] == pytest.approx((down + up) / 2 * LIGHT_SPEED_M_S, abs=1e-3)
-    angle = (across - down) * LIGHT_SPEED_M_S / math.dist(*STATIONS.position_m[:2])
+    assert values[0] == pytest.approx((down + up) / 2 * LIGHT_SPEED_MPS, abs=1e-3)
+    angle = (across - down) * LIGHT_SPEED_MPS / math.dist(*STATIONS.position_m[:2])
     assert values[2] == pytest.approx(angle, abs=1e-10)
 
 

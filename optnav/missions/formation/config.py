@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from optnav.core.arrays import Array
 from optnav.core.config import Config, Vector
-from optnav.core.constants import STANDARD_GRAVITY_M_S2
+from optnav.core.constants import STANDARD_GRAVITY_MPS2
 from optnav.guidance.formation import FormationGuidance
 from optnav.missions.homing import HomingMission
 from optnav.navigation.estimator import FilterConfig
@@ -112,7 +112,7 @@ class CraftConfig(Config):
 
     @property
     def exhaust_mps(self) -> float:
-        return self.specific_impulse_s * STANDARD_GRAVITY_M_S2
+        return self.specific_impulse_s * STANDARD_GRAVITY_MPS2
 
 
 class LidarConfig(Config):

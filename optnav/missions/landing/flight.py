@@ -31,7 +31,7 @@ def _beliefs(run: Run[LandingMission, Setup]) -> Beliefs:
     gravity = PolyhedralGravity(run.setup.onboard_polyhedron, gm_m3_s2)
     mark_m = site.position_m + mission.onboard.site_error_m * rng.normal(size=2) @ site.axes[:2]
     mark_m = map_warp(run, ground.survey)(mark_m[None])[0]
-    pull_mps2 = math.hypot(*gravity.at(mark_m).acceleration_m_s2)
+    pull_mps2 = math.hypot(*gravity.at(mark_m).acceleration_mps2)
     return Beliefs(
         replace(site, position_m=mark_m),
         RotatingFrame(gravity, body.spin),

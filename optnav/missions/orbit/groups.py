@@ -100,7 +100,7 @@ def score_groups(run: OrbitRun, plant: Orbiter, navigator: Navigator, truth: Arr
     """The columns of every group, and the history's `groups` and `harmonics`."""
     solution, prior = navigator.solution, navigator.fit.prior
     motion, model, root = solution.motion, solution.motion.model, solution.root.of_batch(0)
-    error, batches = motion.values - truth, len(motion.accelerations_m_s2)
+    error, batches = motion.values - truth, len(motion.accelerations_mps2)
     found = {name: (error[own], root[own], prior.sigma[own]) for name, own in model.groups.items()}
 
     true_m = run.setup.around.spin.body_from_inertial(0) @ run.setup.start[:3]
@@ -108,11 +108,11 @@ def score_groups(run: OrbitRun, plant: Orbiter, navigator: Navigator, truth: Arr
     for name, (miss, own_root) in _body_fixed(motion, true_m, error, root).items():
         found[name] = miss, own_root, np.linalg.norm(before[name][1], axis=1)
     # The truth's mean over each batch, from its integral.
-    impulse = np.vstack([np.zeros(3), np.cumsum(plant.acceleration_m_s2, axis=0) * plant.orbit.step_s])
+    impulse = np.vstack([np.zeros(3), np.cumsum(plant.acceleration_mps2, axis=0) * plant.orbit.step_s])
     ends = [
         np.interp(model.batch_s * np.arange(batches + 1), plant.orbit.times_s, axis) for axis in impulse.T
     ]
-    missed = motion.accelerations_m_s2 - np.diff(ends).T / model.batch_s
+    missed = motion.accelerations_mps2 - np.diff(ends).T / model.batch_s
     # Each on its own: the data fix some sums of them more finely than a batch's mean can stand for the truth.
     roots = np.diag(np.linalg.norm(solution.root.moving[:-1, :3], axis=2).ravel())
     found["acceleration"] = missed.ravel(), roots, np.tile(prior.sigma[:3], batches)

@@ -33,8 +33,8 @@ class Orbiter:
         self.around, duration_s = setup.around, config.duration_s
         steps = math.ceil(duration_s / self.around.longest_step_s(setup.start))
         decay = math.exp(-duration_s / steps / (config.correlation_days * DAY_S))
-        self.acceleration_m_s2 = config.acceleration_mps2 * gauss_markov(run.rng(1), steps, decay)
-        self.orbit = propagate_orbit(self.around, setup.start, duration_s / steps, self.acceleration_m_s2)
+        self.acceleration_mps2 = config.acceleration_mps2 * gauss_markov(run.rng(1), steps, decay)
+        self.orbit = propagate_orbit(self.around, setup.start, duration_s / steps, self.acceleration_mps2)
         if (low := ~(np.linalg.norm(self.orbit.states[:, :3], axis=1) > setup.outline.radius_m)).any():
             day = self.orbit.times_s[low.argmax()] / DAY_S
             raise RunFailed(f"the true orbit came within the shape's reach on day {day:.1f}")

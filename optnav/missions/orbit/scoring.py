@@ -38,7 +38,7 @@ def _trajectory(run: OrbitRun, plant: Orbiter, solution: Solution) -> None:
     if not run.keeps_history:
         return
     cut = (replace(around, field=around.field.to_degree(degree)) for degree in (0, 2, motion.model.degree))
-    orbits = (propagate_orbit(less, true.states[0], true.step_s, plant.acceleration_m_s2) for less in cut)
+    orbits = (propagate_orbit(less, true.states[0], true.step_s, plant.acceleration_mps2) for less in cut)
     drift = np.column_stack([np.linalg.norm((orbit.at(times) - states)[:, :3], axis=1) for orbit in orbits])
     log_rows(run, "trajectory", time_s=times, error_m=error, sigma_m=sigma, drift_m=drift)
 
@@ -63,7 +63,7 @@ def _residuals(run: OrbitRun, navigator: Navigator) -> None:
         edited_fraction=1 - solution.kept.mean() if len(after) else 0.0,
     )
     if run.keeps_history:
-        before = about(Motion(model, navigator.fit.prior.mean, 0 * solution.motion.accelerations_m_s2))
+        before = about(Motion(model, navigator.fit.prior.mean, 0 * solution.motion.accelerations_mps2))
         log_rows(
             run,
             "residuals",

@@ -81,7 +81,7 @@ class OrbitFit:
 
     def solve(self, samples: Samples, values: Array, marks: Marks, batches: int, iterations: int) -> Solution:
         """Fit all data so far, which must extend those of the last call, and cover `batches` batches."""
-        known = self.motion.accelerations_m_s2[:batches]
+        known = self.motion.accelerations_mps2[:batches]
         accelerations = np.pad(known, [(0, batches - len(known)), (0, 0)])
         self.motion = Motion(self.motion.model, self.motion.values, accelerations)
         iteration, converged = 0, False
@@ -129,7 +129,7 @@ class OrbitFit:
         """Apply a correction, and return its largest part in σ."""
         motion, estimated = self.motion, self.prior.treated(ESTIMATE)
         change = step.of_batch(0) * estimated
-        accelerations = motion.accelerations_m_s2 + step.moving[:-1, :3] * estimated[:3]
+        accelerations = motion.accelerations_mps2 + step.moving[:-1, :3] * estimated[:3]
         self.motion = Motion(motion.model, motion.values + change, accelerations)
         if not self.motion["gm"].item() > 0:
             raise Diverged("the estimate of GM is not positive")

@@ -87,7 +87,7 @@ class Motion:
     model: Model
     values: Array
     """With the position and velocity at time zero. Its first three are not used."""
-    accelerations_m_s2: Array
+    accelerations_mps2: Array
     """A row for each batch that is to be covered."""
 
     def __getitem__(self, group: str) -> Array:
@@ -112,7 +112,7 @@ class Motion:
     @cached_property
     def orbit(self) -> Arc:
         model = self.model
-        extra = np.repeat(self.accelerations_m_s2, model.steps_per_batch, axis=0)
+        extra = np.repeat(self.accelerations_mps2, model.steps_per_batch, axis=0)
         state = self.values[model.span("position", "velocity")]
         return propagate_orbit(self.around, state, model.batch_s / model.steps_per_batch, extra)
 

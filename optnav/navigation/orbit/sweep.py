@@ -99,14 +99,14 @@ def sweep(
     solved = np.append(np.arange(MOVING), MOVING + np.flatnonzero(estimated[MOVING:]))
     considered = 3 + np.flatnonzero(prior.treated(CONSIDER)[3:])
     columns, draws = np.append(solved, considered), noise.shape[2]
-    offset = prior.mean - np.append(motion.accelerations_m_s2[0], motion.values[3:])
+    offset = prior.mean - np.append(motion.accelerations_mps2[0], motion.values[3:])
     sigma = np.where(estimated, prior.sigma, _PINNED)
     srif = make_filter(
         np.append(np.where(estimated, offset, 0)[solved], np.zeros(len(considered) + draws)),
         np.concatenate([sigma[solved], prior.sigma[considered], np.ones(draws)]),
         len(considered) + draws,
     )
-    batches, nominal = model.batch_of(rows.time_s), motion.accelerations_m_s2
+    batches, nominal = model.batch_of(rows.time_s), motion.accelerations_mps2
     drifts = np.vstack([decay * nominal[:-1] - nominal[1:], np.zeros(3)])
     for batch, push in enumerate(pushes):
         own = np.flatnonzero(kept & (batches == batch))
