@@ -17,9 +17,12 @@ SCRIPTS = [
     "dataset_speed.py",
     "dataset_growth.py",
     "craters_speed.py",
+    "run_growth.py",
+    "impact.py --report",
     "intercept.py",
     "formation.py",
     "orbit_speed.py",
+    "orbit_speed.py images",
     "landing_campaigns.py speed",
 ]
 
