@@ -3,8 +3,6 @@
 import shutil
 from pathlib import Path
 
-import numpy as np
-
 from optnav import __version__
 from optnav.datasets import generate_dataset, load_recipe
 from optnav.missions import load_mission, run_mission
@@ -18,6 +16,6 @@ if __name__ == "__main__":
     recipe = load_recipe(shutil.copy(HERE / "recipe.toml", folder))
     generate_dataset(recipe, folder / "dataset")
     run_mission(load_mission("impact"), folder / "runs", 2, measurements="ideal")
-    save_catalog(make_catalog(load_body(recipe.body), patches=0).take(np.arange(5)), folder / "catalog.json")
+    save_catalog(make_catalog(load_body(recipe.body), patches=0), folder / "catalog.json")
     for lock in folder.glob("*/.lock"):
         lock.unlink()
