@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import spiceypy
 
+from optnav.core.bundled import bundled
 from optnav.core.errors import InputError
 from optnav.core.statistics import nees_band
 from optnav.missions import load_mission
@@ -209,3 +210,10 @@ def test_the_command_writes_the_table_and_the_report(cli, tmp_path):
     rows = list(csv.DictReader((tmp_path / "runs.csv").read_text().splitlines()))
     assert [float(row["miss_m"]) for row in rows] == pytest.approx(campaign("pn-ukf")["miss_m"][:2])
     assert "The law was pn-ukf" in (tmp_path / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("name", [name for name in bundled("mission") if name.startswith("intercept-")])
+def test_every_bundled_orbit_can_be_flown_on_images(name):
+    mission = load_mission(name)
+    KIND.fly(run := Run(mission, KIND.prepare(mission, "images"), keeps_history=False))
+    assert run.row["hit"]
