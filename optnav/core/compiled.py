@@ -50,11 +50,6 @@ def brief_kernel(function: F) -> F:
     return _compiled(function, nogil=False, _nrt=False)
 
 
-def fast_kernel(function: F) -> F:
-    """Compile with sums reordered and multiply-adds fused, so that reductions vectorize."""
-    return _compiled(function, fastmath={"contract", "reassoc", "nsz", "arcp"})
-
-
 def inline_kernel(function: F) -> F:
     """A piece of a kernel, always compiled into its caller. Keep it in the caller's file.
 

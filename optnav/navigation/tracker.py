@@ -105,7 +105,7 @@ class Tracker:
         self._sweeps = self._misses = 0
         self._photometer = Photometer(camera, target)
 
-    def plan(self, time_s: float, forecast: Forecast, craft: int = 0) -> Shot:
+    def plan(self, time_s: float, forecast: Forecast) -> Shot:
         """The shot to take at a time, given the forecast for that time."""
         attitude, sigma_px = self._facing(forecast), self._sigma_px(forecast)
         brightness, size = None, 0
@@ -127,7 +127,6 @@ class Tracker:
             attitude,
             self._photometer.exposure_s(forecast, brightness),
             geometry.window_around(middle, size),
-            craft,
         )
         if not self.locked:
             self._search_shots.append(shot)

@@ -83,11 +83,11 @@ class Frame:
         """`[y, x, 3]`: the shading normal at each pixel's center, in the camera frame; NaN on the sky."""
         return np.asarray(self._find_truth(True).normal)
 
-    def _response(self, part: Window | None = None) -> Array:
+    def _response(self) -> Array:
         """Electrons per unit of I/F."""
         scale = self.config.electron_rate(self.view.sun_distance_au) * self.exposure_s
         return np.asarray(
-            radiometry.solid_angles(self.config.geometry)[(part or self.window).slices] * np.float32(scale)
+            radiometry.solid_angles(self.config.geometry)[self.window.slices] * np.float32(scale)
         )
 
     def _bounds(self, rows: ArrayLike, columns: ArrayLike) -> Window | None:
