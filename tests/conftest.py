@@ -1,6 +1,7 @@
 import contextlib
 import json
 import os
+import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -42,6 +43,16 @@ def cli(capsys):
         return Result(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def workplace(tmp_path, monkeypatch):
+    """A working directory for plug-ins. They are forgotten afterward, so that another test may use their names."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    yield tmp_path
+    for module in tmp_path.glob("*.py"):
+        sys.modules.pop(module.stem, None)
 
 
 def pytest_make_parametrize_id(val, argname):

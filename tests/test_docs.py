@@ -65,10 +65,8 @@ def test_examples_import_only_public_names():
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.stem)
-def test_examples_run(page, cli, tmp_path, monkeypatch, request):
+def test_examples_run(page, cli, workplace, request):
     """Each block in turn, as a reader would take them, but with fewer runs and frames."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
     for before, language, code in examples(page):
         for name in (name for name in REAL_FILES if name in code):
             shutil.copyfile(real := request.getfixturevalue("data") / REAL_FILES[name], name)

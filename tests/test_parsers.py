@@ -280,7 +280,7 @@ def test_any_edit_gives_a_result_or_our_error(case):
         attempt(read, path, edit(sound if rng.random() < 0.7 else edit(sound, rng), rng))
 
 
-def test_a_long_run_of_one_mark_takes_no_stack_and_no_square_of_time(case):
+def test_a_long_run_of_one_mark_gives_a_result_or_our_error(case):
     read, path, sound = case
     rng = random.Random(path.name)
     for mark in rng.sample(MARKS, min(EDITS // 15, len(MARKS))):

@@ -43,8 +43,8 @@ def test_the_folder_holds_all_that_is_needed_to_make_it_again(cli, scene):
         )
 
 
-def test_a_users_own_law(cli, scene):
-    (scene.parent / "even_law.py").write_text(
+def test_a_users_own_law(cli, scene, workplace):
+    (workplace / "even_law.py").write_text(
         "def even(cos_i, cos_e, cos_phase, albedo):\n    return 2 * albedo\n"
     )
     assert (

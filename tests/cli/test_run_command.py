@@ -1,7 +1,6 @@
 import csv
 import json
 import re
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -58,11 +57,8 @@ def test_a_folder_takes_more_runs_with_its_own_settings(cli, tmp_path, no_plots)
 
 
 @pytest.fixture
-def own_code(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
-    yield tmp_path / "mine.py"
-    sys.modules.pop("mine", None)
+def own_code(workplace):
+    return workplace / "mine.py"
 
 
 @pytest.mark.parametrize(

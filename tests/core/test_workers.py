@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -37,11 +38,10 @@ def test_results_come_in_order_from_workers_that_get_the_state_once(capfd, tmp_p
 
 def test_progress_gives_the_rate_and_the_time_left(monkeypatch, capsys):
     clock = iter([0, 30, 31, 33, 35])
-    with monkeypatch.context() as patch:
-        patch.setattr(time, "monotonic", lambda: next(clock))
-        progress = Progress("runs", 1003)
-        for _ in range(3):
-            progress.advance()
+    monkeypatch.setattr("optnav.core.progress.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    progress = Progress("runs", 1003)
+    for _ in range(3):
+        progress.advance()
     assert capsys.readouterr().err == "3/1,003 runs, 1.5 s each, 0:25:00 left\n"
 
 

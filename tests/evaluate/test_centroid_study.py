@@ -85,9 +85,7 @@ def test_a_finder_is_not_told_where_the_body_is(tmp_path):
     assert len(context.model.body.mesh.facets) <= 1000
 
 
-def test_a_users_finder_on_a_saved_dataset(cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.syspath_prepend(tmp_path)
+def test_a_users_finder_on_a_saved_dataset(cli, tmp_path, workplace):
     (tmp_path / "own_finder.py").write_text(PLUGIN)
     assert (
         cli("dataset", "generate", "approach", *SET, "--count", 13, "--workers", 1, "--out", "saved").code
