@@ -7,6 +7,7 @@ import json
 import types
 import typing
 from collections.abc import Iterator
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +15,12 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from optnav.core.bundled import bundled
-from optnav.core.config import tables_in
+from optnav.core.config import Config, tables_in
 from optnav.datasets import Recipe
 from optnav.datasets.draws import Draw
 from optnav.missions import Mission, load_mission
 from optnav.render import Scene
+from optnav.render.scene import World
 
 PAGE = Path(__file__).with_name("configuration.md")
 HEAD = """# Configuration reference
@@ -26,7 +28,7 @@ HEAD = """# Configuration reference
 Every key of a scene, a recipe and each kind of mission. A dash means that the key is unset by default. Bundled
 files set some keys otherwise: see `optnav show NAME`. `docs/write_configuration.py` generates this page.
 """
-WORDS = {float: "number", int: "integer", bool: "true or false", str: "text"}
+WORDS = {float: "number", int: "integer", bool: "true or false", str: "text", datetime: "date and time"}
 SIGNS = {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
 
 
@@ -71,9 +73,17 @@ def row(model: type[BaseModel], name: str, field: FieldInfo) -> str:
     return f"| `{name}` | {', '.join([kind(field.annotation), *limits])} | {shown} | {about} |"
 
 
+def standing_for(model: type[BaseModel], seen: dict[type[BaseModel], str]) -> list[type[BaseModel]]:
+    """What the page has given of a model: itself, or else those of its subclasses that add no key."""
+    if model in seen:
+        return [model]
+    keys = model.model_fields.keys() if issubclass(model, Config) else None
+    return [each for each in seen if issubclass(each, model) and each.model_fields.keys() == keys]
+
+
 def describe(model: type[BaseModel], path: str, seen: dict[type[BaseModel], str]) -> Iterator[str]:
-    """A table and those inside it. Keys that a base class has already given are referred to."""
-    base = next((parent for parent in model.__mro__ if parent in seen), None)
+    """A table and those inside it. Keys that the page has already given are referred to."""
+    base = next((earlier for parent in model.__mro__ for earlier in standing_for(parent, seen)), None)
     if path:
         yield f"\n### `[{path}]`\n"
     about = " ".join((model.__doc__ or "").split("\n\n")[0].split()) if base is not model and path else ""
@@ -87,10 +97,7 @@ def describe(model: type[BaseModel], path: str, seen: dict[type[BaseModel], str]
         for name, field in model.model_fields.items()
         if inherited.get(name) != (field.annotation, field.default)
     }
-    for parent in (model, *(each for each in model.__bases__ if each.__name__ != "Config")):
-        seen.setdefault(
-            parent, f"`[{path}]`" if path else "a scene" if parent is model else "a scene, but for `[view]`"
-        )
+    seen.setdefault(model, f"`[{path}]`" if path else "a scene")
     tables = {name: next(tables_in(field.annotation), None) for name, field in own.items()}
     if keys := [row(model, name, field) for name, field in own.items() if not tables[name]]:
         yield from ["", "| Key | Value | Default | Meaning |", "|---|---|---|---|", *keys]
@@ -102,6 +109,7 @@ def describe(model: type[BaseModel], path: str, seen: dict[type[BaseModel], str]
 def page() -> str:
     lines, seen = [HEAD, "## Scene"], {}
     lines += [*describe(Scene, "", seen), "\n## Recipe\n", *describe(Recipe, "", seen)]
+    seen[World] = "a scene, but for `[view]`"
     lines += [*describe(Draw, 'vary."KEY"', seen), "\n## Every mission\n", *describe(Mission, "", seen)]
     seen[Mission] = "every mission"
     for name, model in sorted({(each.kind, type(each)) for each in map(load_mission, bundled("mission"))}):
