@@ -28,6 +28,13 @@ from optnav.datasets import Recipe, generate_dataset
 from optnav.shapes import Body
 
 CAMERA = camera_config(psf_sigma_px=0.7)
+CONTROL = """
+import time, numpy
+values, count, end = numpy.random.default_rng(0).random(1 << 20), 0, time.time() + 3
+while time.time() < end:
+    count += numpy.sort(values).size
+print(count)
+"""
 
 
 def design_recipe(body: Body, folder: Path) -> Recipe:
@@ -92,6 +99,17 @@ def timed(name: str, frames: int, job: Callable[[], object]) -> float:
     return rate
 
 
+def second_core_gain() -> float:
+    """What the machine gives: the work of two unrelated NumPy processes over that of one, in three seconds."""
+
+    def work(processes: int) -> int:
+        command = [sys.executable, "-c", CONTROL]
+        jobs = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(processes)]
+        return sum(int(job.communicate()[0]) for job in jobs)
+
+    return work(2) / work(1)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=int, default=300, help="for optnav; the peer gets a twentieth")
@@ -132,6 +150,7 @@ def main() -> None:
     two, gain = statistics.median(two for _, two in rates), statistics.median(two / one for one, two in rates)
     print(f"two workers over Mitsuba: {two / plain:.2f} (target 3); over it on threads: {two / piped:.2f}")
     print(f"two workers over one, median: {gain:.2f} (target 1.7)")
+    print("two unrelated processes over one:", *(f"{second_core_gain():.2f}" for _ in range(options.rounds)))
 
 
 if __name__ == "__main__":

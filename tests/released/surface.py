@@ -54,6 +54,7 @@ def python_names():
             yield f"{package}.{name}", arguments(thing) if called else []
             for member in members:
                 declared = any(member in vars(base).get("__annotations__", ()) for base in thing.__mro__)
+                declared |= f"self.{member}" in inspect.getsource(thing) and not hasattr(thing, member)
                 value = None if declared else getattr(thing, member)
                 method = inspect.isroutine(value) and callable(value)
                 yield f"{package}.{name}.{member}", arguments(value) if method else []
