@@ -280,7 +280,7 @@ def test_nothing_in_a_file_runs_code(dataset, runs, tmp_path, monkeypatch, cli):
         record["plugins"] = dict.fromkeys(["finder", "filter", "guidance"], "stranger:law")
         record["mission"]["body"]["shape"] = "sphere"
     use(dataset)
-    assert "plugins.finder was stranger:law" in cli("run", runs).err
+    assert "a folder never loads" in cli("run", runs).err
 
     trap = np.array([Trap()])
     np.save(tmp_path / "trap.npy", trap)

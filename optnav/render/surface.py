@@ -30,7 +30,6 @@ _GRAZING = 0.2
 _VISIBLE_FACET_PX = 3.0
 
 Triple = tuple[Lanes, Lanes, Lanes]
-Quad = tuple[Lanes, Lanes, Lanes, Lanes]
 
 
 @inline_kernel

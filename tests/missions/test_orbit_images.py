@@ -44,7 +44,7 @@ def flight(tmp_path_factory):
 def test_from_poor_priors_to_errors_as_large_as_the_covariance(flight):
     (row,) = flight[0].rows
     assert not row["failed"] and row["sightings"] > 25 and row["pixel_residual_px"] < 0.5
-    assert row["pole_error_deg"] < 0.2 and row["aligned_landmark_error_m"] < 50  # from 1.4° and 100 m
+    assert row["pole_error_deg"] < 0.2 and row["aligned_landmark_error_m"] < 80  # from 1.4° and 160 m
     assert 0.5 < row["nees_per_state"] < 1.7 and 0.4 < row["further_landmark_nees_per_state"] < 2
 
 
@@ -67,7 +67,7 @@ def test_the_onboard_coordinates_stay_out_of_the_filter(flight, monkeypatch):
     assert (np.abs(navigator.solution.motion.values - flown.solution.motion.values) <= 0.02 * sigma).all()
     # All else that it holds of the landmarks' places is as wrong as the prior says.
     wrong_m = np.linalg.norm(navigator.plan.landmarks.position_m - setup.catalog.position_m, axis=1)
-    assert wrong_m.min() > 5 and wrong_m.mean() == pytest.approx(100, abs=20)
+    assert wrong_m.min() > 5 and wrong_m.mean() == pytest.approx(160, rel=0.2)
 
 
 def test_the_catalog_gives_a_fix(flight):
