@@ -27,7 +27,7 @@ def _impact_points(results: Results, outlines: Sequence[_Table], close: bool, ax
         grid = (np.arange(len(mask)) - (len(mask) - 1) / 2) * outline["pixel_m"][0]
         if mask.any():
             axes.contour(grid, grid, mask, [0.5], colors="C7", linewidths=0.8, alpha=0.35 if place else 1)
-    axes.plot(x[hit], y[hit], ".", alpha=0.7, label="hit")
+    axes.plot(x[hit], y[hit], ".", alpha=0.7, markersize=12 if len(x) < 30 else 5, label="hit")
     if (~hit & np.isfinite(x)).any():
         axes.plot(x[~hit], y[~hit], "x", label="missed")
         axes.legend()
