@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from optnav.missions import load_mission, run_mission
-from optnav.reports.runs import write_run_report
+from optnav.reports import write_report
 
 
 class Case(NamedTuple):
@@ -35,7 +35,7 @@ def _fly(case, root, options, figures):
     mission, runs = load_mission(case.mission, overrides), options.runs or case.runs
     results = run_mission(mission, folder, runs, measurements=case.measurements, workers=options.workers)
     if options.report:
-        write_run_report(results)
+        write_report(results)
     count = f"{runs} runs, {results.summary['failed']} failed, in {time.perf_counter() - start:.0f} s"
     return f"{figures(results)}; {count}" + (case.paper and f" (paper: {case.paper})")
 

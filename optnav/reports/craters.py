@@ -1,13 +1,11 @@
 """The report of `optnav evaluate craters`."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.output import write_files
 from optnav.datasets.features import label_craters
 from optnav.datasets.frames import Frames
 from optnav.evaluate.craters.detection import in_view
@@ -161,10 +159,6 @@ def crater_sections(scores: CraterScores) -> list[Section]:
     ]
 
 
-def write_crater_report(scores: CraterScores) -> Path:
-    """Write report.html beside the scores, and return its path."""
-    path = scores.folder / "report.html"
-    write_files(
-        {path: render_page("Crater navigation", crater_sections(scores), f"{scores.frames:,} frames")}
-    )
-    return path
+def crater_page(scores: CraterScores) -> str:
+    """The whole report."""
+    return render_page("Crater navigation", crater_sections(scores), f"{scores.frames:,} frames")

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.output import write_files
 from optnav.core.seeds import stream
 from optnav.core.threads import thread_map
 from optnav.datasets.features import outlines
@@ -162,8 +161,6 @@ def dataset_sections(folder: str | Path) -> list[Section]:
     ]
 
 
-def write_dataset_report(folder: str | Path) -> Path:
-    """Write `report.html` into a dataset's folder, and return its path."""
-    path = Path(folder).expanduser().absolute() / "report.html"
-    write_files({path: render_page(f"Dataset {path.parent.name}", dataset_sections(folder))})
-    return path
+def dataset_page(folder: Path) -> str:
+    """The whole report."""
+    return render_page(f"Dataset {folder.absolute().name}", dataset_sections(folder))

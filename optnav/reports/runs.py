@@ -4,13 +4,11 @@ import importlib
 import importlib.util
 from collections import Counter
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from optnav.core.arrays import Array
-from optnav.core.output import write_files
 from optnav.missions.mission import kind_of
 from optnav.missions.results import Results
 from optnav.missions.run import History
@@ -111,9 +109,7 @@ def run_sections(results: Results) -> list[Section]:
     ]
 
 
-def write_run_report(results: Results) -> Path:
-    """Write `report.html` into the results' folder, and return its path."""
+def run_page(results: Results) -> str:
+    """The whole report."""
     subtitle = f"Measurements: {results.measurements}. Seed {results.mission.seed}."
-    page = render_page(f"Mission: {results.mission.kind}", run_sections(results), subtitle)
-    write_files({(path := results.folder / "report.html"): page})
-    return path
+    return render_page(f"Mission: {results.mission.kind}", run_sections(results), subtitle)

@@ -47,9 +47,9 @@ def generate_command(
             raise
     record = {"folder": out, "frames": done.count, "made": done.made, "mended": done.mended}
     if report:
-        from optnav.reports.dataset import write_dataset_report
+        from optnav.reports import write_report
 
-        record["report"] = out / write_dataset_report(out).name
+        record["report"] = out / write_report(out).name
     options.emit(record | {"seconds": round(done.seconds, 2)}, as_json)
 
 

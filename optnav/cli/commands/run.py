@@ -59,7 +59,7 @@ def run_command(
     from optnav.missions import load_mission, load_results, replay_run, run_mission
     from optnav.missions.mission import kind_of, mission_from
     from optnav.missions.results import planned_runs
-    from optnav.reports.runs import write_run_report
+    from optnav.reports import write_report
 
     if replay is not None and runs is not None:
         raise InputError("--replay flies one run. Leave out --runs.")
@@ -85,7 +85,7 @@ def run_command(
         )
     else:
         results = replay_run(loaded, out, replay, measurements=measurements, **plugins)
-    report, summary = write_run_report(results), results.summary
+    report, summary = write_report(results), results.summary
     if failed := next((row for row in results.rows if row["failed"]), None):
         count = f"{summary['failed']} of {summary['runs']} runs failed"
         print(f"note: {count}. Run {failed['run']}: {failed['reason']}", file=sys.stderr)
