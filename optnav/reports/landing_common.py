@@ -10,7 +10,7 @@ from optnav.missions.results import Results
 from optnav.missions.run import History
 from optnav.reports.page import Block, Picture, Plot, Section, Strip, Table
 from optnav.reports.runs import error_plot
-from optnav.reports.thumbnails import thumbnail
+from optnav.reports.thumbnails import landmark_thumbnail
 
 _PLANNERS = {
     "fisher": "Fisher information (Li et al.)",
@@ -145,19 +145,10 @@ def camera_sections(history: History) -> list[Section]:
     """The descent as the camera saw it, where images were rendered."""
     if "film" not in history:
         return []
-    import cv2
-
-    film, steps = history["film"], history["steps"]
-    landmarks = history.get("landmarks", {"time_s": np.empty(0), "pixel": np.empty((0, 2))})
-    frames = []
-    for row, (time_s, binning) in enumerate(zip(film["time_s"], film["binning"], strict=True)):
-        image = history["film_images"][str(row)]
+    steps, frames = history["steps"], []
+    for row, time_s in enumerate(history["film"]["time_s"]):
         height_m = np.interp(time_s, steps["time_s"], steps["position_m"][:, 2])
-        frames.append(thumbnail(image, label=f"{time_s:.0f} s   {height_m:.3g} m", side_px=_SIDE_PX))
-        zoom = _SIDE_PX / (binning * max(image.shape))
-        pixels = (landmarks["pixel"][landmarks["time_s"] == time_s] + 0.5) * zoom - 0.5
-        for x, y in np.rint(pixels).astype(int).tolist():
-            cv2.circle(frames[-1], (x, y), 7, (0, 220, 130), 1, cv2.LINE_AA)
+        frames.append(landmark_thumbnail(history, row, _SIDE_PX, f"{time_s:.0f} s   {height_m:.3g} m"))
     stills = np.unique(np.linspace(0, len(frames) - 1, _STILLS).round().astype(int))
     return [
         Section(

@@ -13,7 +13,7 @@ from optnav.missions.results import Results
 from optnav.missions.run import History
 from optnav.reports.page import Block, Picture, Plot, Section, Strip, Table
 from optnav.reports.runs import error_plot
-from optnav.reports.thumbnails import thumbnail
+from optnav.reports.thumbnails import landmark_thumbnail
 
 _UNITS = {
     "_m": "m", "_mps": "m/s", "_deg": "°", "_rad_s": "rad/s", "_m3_s2": "m³/s²", "_mps2": "m/s²", "_km": "km",
@@ -141,19 +141,11 @@ def _landmarks(catalog: dict[str, Array]) -> Plot:
 def _frames(history: History) -> list[Block]:
     if "film" not in history:
         return []
-    import cv2
-
-    film, pictures = history["film"], []
-    found = history.get("landmarks", {"time_s": np.empty(0), "pixel": np.empty((0, 2))})
-    for row in np.unique(np.linspace(0, len(film["time_s"]) - 1, _FRAMES).astype(int)):
-        image, time_s = history["film_images"][str(row)], film["time_s"][row]
-        picture, zoom = (
-            thumbnail(image, side_px=_SIDE_PX),
-            _SIDE_PX / (film["binning"][row] * max(image.shape)),
-        )
-        for pixel in np.rint((found["pixel"][found["time_s"] == time_s] + 0.5) * zoom - 0.5).astype(int):
-            cv2.circle(picture, pixel.tolist(), 7, (0, 220, 130), 1, cv2.LINE_AA)
-        pictures.append(Picture(picture, f"Day {time_s / DAY_S:.1f}"))
+    times_s = history["film"]["time_s"]
+    pictures = [
+        Picture(landmark_thumbnail(history, row, _SIDE_PX), f"Day {times_s[row] / DAY_S:.1f}")
+        for row in np.unique(np.linspace(0, len(times_s) - 1, _FRAMES).astype(int))
+    ]
     return [
         Strip(
             pictures, "Some of the pictures, each stretched. Circles are the landmarks that were found.", True

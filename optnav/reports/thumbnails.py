@@ -1,5 +1,7 @@
 """Small pictures of frames, with points marked."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -45,4 +47,20 @@ def thumbnail(
             cv2.line(picture, *ends, _ORANGE, 2, cv2.LINE_AA, _FRACTION_BITS)
     if label:
         cv2.putText(picture, label, (6, 18), cv2.FONT_HERSHEY_SIMPLEX, 0.5, (255, 255, 255), 1, cv2.LINE_AA)
+    return picture
+
+
+def landmark_thumbnail(
+    history: Mapping[str, Mapping[str, Array]], row: int, side_px: int, label: str = ""
+) -> Array:
+    """A frame of a run's film, with a circle on each landmark that was measured in it."""
+    import cv2
+
+    film, image = history["film"], history["film_images"][str(row)]
+    picture = thumbnail(image, label=label, side_px=side_px)
+    if found := history.get("landmarks"):
+        zoom = side_px / (film["binning"][row] * max(image.shape))
+        pixels = (found["pixel"][found["time_s"] == film["time_s"][row]] + 0.5) * zoom - 0.5
+        for pixel in np.rint(pixels).astype(int).tolist():
+            cv2.circle(picture, pixel, 7, _GREEN, 1, cv2.LINE_AA)
     return picture
