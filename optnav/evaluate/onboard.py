@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Literal, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -11,10 +10,9 @@ from pydantic import Field
 from optnav.core.config import Config, Overrides
 from optnav.geometry.rotations import rotation, unit
 from optnav.render import SurfaceConfig
+from optnav.render.reflectance import LawName
 from optnav.shapes import Body, Mesh, simplify
 from optnav.vision import OnboardModel
-
-LawName: TypeAlias = Literal["lambert", "lommel-seeliger", "lunar-lambert", "minnaert", "hapke"]
 
 
 class OnboardConfig(Config):

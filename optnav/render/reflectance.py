@@ -5,7 +5,7 @@ In every law but Hapke's, `albedo` is the I/F of ground that is lit and seen fro
 
 import math
 from functools import partial
-from typing import Literal, Protocol
+from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +13,8 @@ from pydantic import Field
 from optnav.core.arrays import Array
 from optnav.core.config import Config
 from optnav.render.hapke import HapkeConfig, hapke_law
+
+LawName: TypeAlias = Literal["lambert", "lommel-seeliger", "lunar-lambert", "minnaert", "hapke"]
 
 
 class Law(Protocol):
@@ -27,7 +29,7 @@ class Law(Protocol):
 class SurfaceConfig(Config):
     """How the ground reflects light."""
 
-    law: Literal["lambert", "lommel-seeliger", "lunar-lambert", "minnaert", "hapke"] = "lambert"
+    law: LawName = "lambert"
     """The reflectance law."""
     albedo: float | None = Field(None, ge=0, le=2)
     """I/F of ground lit and seen from straight above. Default: the shape description's, else 0.25."""

@@ -6,11 +6,11 @@ from typing import Literal
 from pydantic import Field
 
 from optnav.core.config import Config
-from optnav.evaluate.onboard import LawName
 from optnav.guidance.burns import BurnErrors
 from optnav.missions.mission import Mission
 from optnav.navigation.planning import PlanningConfig
 from optnav.render import CameraConfig
+from optnav.render.reflectance import LawName
 
 MAX_STEPS = 100_000
 
